@@ -1,0 +1,1 @@
+"""Classical trajectories with their action, stability and prefactor phase."""

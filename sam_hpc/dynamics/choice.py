@@ -1,0 +1,72 @@
+"""Which engine runs a surface, and how finely."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..potentials.base import LaneSurface, Surface
+from ..units import CM1
+from .engine import Engine, Options
+from .splitting import ENERGY_ERROR, ENERGY_SCALE
+
+# On Morse oscillators the scheme's levels err by a twenty-fifth of its largest energy error.
+_ENERGY_ERROR = 0.1 * CM1
+_RELATIVE_FLOOR = 1e-8
+_LONGEST_TURN = 0.7  # radians of the fastest mode in a substep
+_TRIAL_STEPS = 96
+# Radians between full Hessians, for the stiff mode and for the fastest of the others.
+_STIFF_TURN, _SOFT_TURN = 0.85, 0.25
+_FEWEST_MODES_TO_SKIP = 16
+
+
+def new_engine(surface: Surface | LaneSurface, options: Options) -> Engine:
+    if isinstance(surface, LaneSurface):
+        from .lane_engine import LaneEngine
+
+        return LaneEngine(surface, options)
+    from .dense_engine import DenseEngine
+
+    return DenseEngine(surface, options)
+
+
+def hessian_interval(surface: Surface | LaneSurface, options: Options, wanted: int | str) -> int:
+    """Steps between full Hessians; 0 for one at every kick."""
+    if isinstance(surface, LaneSurface) or wanted == "kick":
+        return 0
+    if isinstance(wanted, int):
+        return wanted
+    frequencies = options.frequencies
+    plain = not len(options.frame_modes) and np.all(options.widths == 1)
+    if not (surface.has_stiff_part and plain and len(frequencies) >= _FEWEST_MODES_TO_SKIP):
+        return 0
+    longest = min(_STIFF_TURN / frequencies[0], _SOFT_TURN / frequencies[1:].max())
+    return 2 * int(longest / options.step / 2)
+
+
+def _energy_error(surface: Surface | LaneSurface, options: Options, momenta: np.ndarray) -> tuple[float, float]:
+    """The largest energy error of a short trial and the trial's energy; NaN if it left the well."""
+    engine = new_engine(surface, options)
+    y = np.repeat(momenta[:, np.newaxis], engine.width, axis=1)
+    engine.launch(np.zeros_like(y), y)
+    for _ in range(_TRIAL_STEPS):
+        engine.advance(1)
+    return (np.nan if engine.fates[0] else engine.scalars[ENERGY_ERROR, 0]), engine.scalars[ENERGY_SCALE, 0]
+
+
+def converged_substeps(surface: Surface | LaneSurface, options: Options, momenta: np.ndarray) -> int:
+    """The fewest substeps that hold levels to about 0.005 cm⁻¹, from trials that start with `momenta`."""
+    substeps = int(np.ceil(options.step * options.frequencies.max() / _LONGEST_TURN))
+    trial = replace(options, prefactor=False, hessian_every=0, frame_modes=np.zeros(0, int), tolerance=1.0)
+    for _ in range(4):
+        error, energy = _energy_error(surface, replace(trial, substeps=substeps), momenta)
+        if not np.isnan(error):
+            break
+        momenta = 0.7 * momenta
+    wanted = max(_ENERGY_ERROR, _RELATIVE_FLOOR * energy)
+    while error > wanted:
+        finer = int(np.ceil(substeps * min((error / wanted) ** 0.25, 2)))
+        finer_error, _ = _energy_error(surface, replace(trial, substeps=finer), momenta)
+        if not finer_error < error * (substeps / finer) ** 2:
+            break  # what is left is the potential's own noise
+        substeps, error = finer, finer_error
+    return substeps

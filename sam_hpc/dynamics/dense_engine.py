@@ -1,0 +1,198 @@
+"""One trajectory at a time, for large or expensive potentials.
+
+With `hessian_every = 0` the tangent map is the exact derivative of the integrator. With n > 0 the
+full Hessian acts once in n steps, and only the model's cheap stiff diagonal at every kick.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..native.kernel import Pointer, call, inline, kernel
+from ..native.lanes import LANES
+from ..native.views import Complex2, Int1, Real1, Real2, Real3, shifted, zeros
+from ..potentials.base import GRADIENT, HESSIAN, Point, Surface
+from . import pair
+from .engine import Engine, Options
+from .frame import drift_frame, initial_frame, metric, orthonormalise
+from .record import TOTAL_PHASE, write_row
+from .riccati import Widths, new_widths, width_phase
+from .splitting import (
+    FATE,
+    PHASE,
+    SCALARS,
+    SOUND,
+    STAGES,
+    STEPS_PER_ENERGY_CHECK,
+    Scheme,
+    check_energy,
+    drift,
+    kick,
+    new_scheme,
+)
+
+_INTERVALS_PER_RENORMALISATION = 32
+
+
+class _Tables(NamedTuple):
+    scheme: Scheme
+    point: Point
+    y: Real1
+    scalars: Real1
+    clock: Int1
+    record: Real3
+    step: float
+    prefactor: int
+    hessian_every: int
+    pair: pair.Pair
+    widths: Widths
+    skewed: Complex2
+    places: Int1  # each mode's row in its block
+    homes: Int1  # each mode's block
+    width_phase: Real1  # (1,)
+    frame_count: int
+    frame: Real3
+    metric: Real2
+
+
+@inline
+def _kick_tangents(t: _Tables, block: int, hessian: Any, duration: float) -> None:
+    pair.kick_block(t.pair, block, hessian, duration)
+    modes = t.pair.modes[block]
+    for k in range(t.frame_count if block == 0 else 0):
+        for a in range(t.pair.sizes[block]):
+            force = 0.0
+            for b in range(t.pair.sizes[block]):
+                force += hessian[a, b] * t.frame[k, 0, modes[b]]
+            t.frame[k, 1, modes[a]] -= duration * force
+
+
+@inline
+def _substep(t: _Tables) -> None:
+    consistent = t.prefactor and not t.hessian_every
+    for stage in range(STAGES + 1):
+        drift(t.scheme, stage, t.point.x, t.y)
+        if t.prefactor:
+            pair.defer_drift(t.pair, t.scheme, stage)
+            drift_frame(t.scheme, stage, t.frame_count, t.frame)
+        if stage == STAGES:
+            break
+        call(t.scheme.surface, HESSIAN if consistent else GRADIENT)
+        kick(t.scheme, stage, t.point, t.y, t.scalars)
+        duration = t.scheme.kicks[stage]
+        if consistent:
+            for block in range(t.pair.block_count):
+                _kick_tangents(t, block, t.point.hessian[block], duration)
+        elif t.prefactor:
+            pair.defer_kick(t.pair, t.point.stiff, duration)
+            for k in range(t.frame_count):
+                for i in range(t.scheme.size):
+                    t.frame[k, 1, i] -= duration * t.point.stiff[i] * t.frame[k, 0, i]
+
+
+@inline
+def _coarse_kick(t: _Tables) -> None:
+    duration = t.hessian_every * t.step
+    call(t.scheme.surface, HESSIAN)
+    for block in range(t.pair.block_count):
+        _kick_tangents(t, block, pair.coarse_hessian(t.pair, block, t.scheme, t.point, duration), duration)
+
+
+@inline
+def _measure(t: _Tables, elapsed: float, renormalise: bool) -> None:
+    for block in range(t.pair.block_count):
+        pair.measure_block(t.pair, block, t.scheme, elapsed, t.scalars)
+        if renormalise or t.widths.size:
+            pair.renormalise_block(t.pair, block)
+    if t.widths.size:
+        for a in range(t.widths.size):
+            for b in range(t.widths.size):
+                i, j = t.widths.modes[a], t.widths.modes[b]
+                coupled = t.homes[i] == t.homes[j]
+                t.skewed[a, b] = t.pair.x[t.homes[i], t.places[i], t.places[j]] if coupled else 0.0
+            t.skewed[a, a] -= 1.0
+        t.width_phase[0] = width_phase(t.widths, t.skewed)
+
+
+@kernel
+def _dense_trajectory(pointer: Pointer[_Tables], steps: int) -> None:
+    t = pointer[0]
+    interval, substeps = max(t.hessian_every, 1), t.scheme.substeps
+    for first in range(0, steps, interval):
+        phase_before = t.scalars[PHASE] + t.width_phase[0]
+        for n in range(first, first + interval):
+            if t.clock[0] == 0:
+                check_energy(t.scheme, 0, t.point, t.y, t.scalars)
+            if t.scalars[FATE] != SOUND:
+                return
+            if t.frame_count:
+                orthonormalise(t.scheme.size, t.frame_count, t.metric, t.frame, t.scalars)
+            row = shifted(t.record[n // LANES, 0], n % LANES)
+            write_row(row, LANES, t.scheme.size, t.point.x, t.y, t.scalars, t.frame_count, t.frame)
+            for substep in range(substeps):
+                midway = (n - first) * substeps + substep == interval * substeps // 2
+                if t.prefactor and t.hessian_every and midway:
+                    _coarse_kick(t)
+                _substep(t)
+            t.clock[0] += 1
+            if t.clock[0] % STEPS_PER_ENERGY_CHECK == 0:
+                check_energy(t.scheme, t.clock[0], t.point, t.y, t.scalars)
+        if t.prefactor:
+            _measure(t, interval * t.step, t.clock[0] // interval % _INTERVALS_PER_RENORMALISATION == 0)
+        slope = (t.scalars[PHASE] + t.width_phase[0] - phase_before) / interval
+        for n in range(first, first + interval):
+            t.record[n // LANES, TOTAL_PHASE, n % LANES] += phase_before + slope * (n - first)
+
+
+class DenseEngine(Engine):
+    width = 1
+
+    def __init__(self, surface: Surface, options: Options) -> None:
+        super().__init__(options, grain=max(options.hessian_every, 1))
+        size, frame_count = len(options.frequencies), 2 * len(options.frame_modes)
+        widths = new_widths(options.widths)
+        places, homes = zeros(size, dtype=np.int64), zeros(size, dtype=np.int64)
+        for home, block in enumerate(surface.blocks):
+            places[block], homes[block] = np.arange(len(block)), home
+        self._surface = surface
+        self._tables = t = _Tables(
+            scheme=new_scheme(
+                options.frequencies, options.step, options.substeps, options.tolerance, surface.evaluate.link
+            ),
+            point=surface.point,
+            y=zeros(size),
+            scalars=zeros(SCALARS),
+            clock=self.clock,
+            record=self.record,
+            step=options.step,
+            prefactor=options.prefactor,
+            hessian_every=options.hessian_every,
+            pair=pair.new_pair(size, surface.blocks),
+            widths=widths,
+            skewed=zeros(widths.size, widths.size, dtype=np.complex128),
+            places=places,
+            homes=homes,
+            width_phase=zeros(1),
+            frame_count=frame_count,
+            frame=zeros(frame_count, 2, size),
+            metric=metric(options.widths),
+        )
+        self.state = {"x": t.point.x, "y": t.y, "scalars": t.scalars, "clock": t.clock, "frame": t.frame}
+        if options.prefactor:
+            self.state |= {
+                "pair_x": t.pair.x, "pair_y": t.pair.y, "pending": t.pair.pending,
+                "determinants": t.pair.determinants, "width_phase": t.width_phase,
+            }  # fmt: skip
+        if surface.has_memory:
+            self.capacity = self.grain
+        self._kernel = _dense_trajectory.bind(t)
+
+    def _reset_stability(self) -> None:
+        pair.reset_pair(self._tables.pair, self.options.widths)
+        self._tables.pair.predicted[:] = 0
+        self._tables.frame[...] = initial_frame(self.options.frame_modes, self.options.widths)
+
+    def _run(self, steps: int) -> None:
+        self._surface.restart()
+        self._kernel(steps)
+        self._surface.raise_failure()

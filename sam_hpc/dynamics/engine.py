@@ -1,0 +1,72 @@
+"""What the two engines share: their options, and the state that a checkpoint carries."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..native.kernel import Routine
+from ..native.lanes import LANES
+from ..native.views import zeros
+from ..potentials.base import Arrays
+from .record import field_count
+from .splitting import ENERGY_SCALE, FATE, SCALARS
+
+_RECORD_BYTES = 2**19  # stays in the second-level cache until the amplitudes have read it
+
+
+@dataclass(frozen=True)
+class Options:
+    frequencies: np.ndarray
+    step: float
+    substeps: int
+    widths: np.ndarray  # in units of ω
+    frame_modes: np.ndarray  # the modes whose stability columns are recorded
+    prefactor: bool = True
+    hessian_every: int = 0  # steps between Hessians; 0 for one at every kick
+    tolerance: float = 1e-3
+
+
+class Engine(ABC):
+    """Runs `width` trajectories side by side. How a run is cut into `advance` calls changes no bit."""
+
+    width: int
+    state: Arrays  # the live arrays; restoring them resumes the trajectories
+    _kernel: Routine
+
+    def __init__(self, options: Options, grain: int = 1) -> None:
+        self.options = options
+        self.grain = grain  # `advance` takes multiples of this
+        fields = field_count(len(options.frequencies), 2 * len(options.frame_modes))
+        self.capacity = max(_RECORD_BYTES // (8 * fields * self.width) // grain, 1) * grain
+        self.record = zeros(-(-self.capacity * self.width // LANES), fields, LANES)
+        self.clock = zeros(1, dtype=np.int64)
+
+    def launch(self, x: np.ndarray, y: np.ndarray) -> None:
+        """Start from (F, width) positions and momenta."""
+        for array in self.state.values():
+            array[...] = 0
+        self.state["x"].reshape(x.shape)[...] = x
+        self.state["y"].reshape(y.shape)[...] = y
+        self.scalars[ENERGY_SCALE] = 0.5 * self.options.frequencies.sum()
+        self._reset_stability()
+
+    @abstractmethod
+    def _reset_stability(self) -> None: ...
+
+    def advance(self, steps: int) -> np.ndarray:
+        """Record `steps` points, the present one first, and stop one step past the last."""
+        assert steps <= self.capacity and steps % self.grain == 0
+        self._run(steps)
+        return self.record[: -(-steps * self.width // LANES)]
+
+    def _run(self, steps: int) -> None:
+        self._kernel(steps)
+
+    @property
+    def scalars(self) -> np.ndarray:
+        return self.state["scalars"].reshape(SCALARS, self.width)
+
+    @property
+    def fates(self) -> np.ndarray:
+        return self.scalars[FATE].astype(int)

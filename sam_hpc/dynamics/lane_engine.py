@@ -1,0 +1,144 @@
+"""Eight trajectories at once, one in each SIMD lane, with a Hessian at every kick."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..native.elementary import angle
+from ..native.kernel import Pointer, call, inline, kernel
+from ..native.lanes import LANES, Value, like
+from ..native.views import Int1, Lanes1, Lanes2, Lanes3, Real2, aligned, zeros
+from ..potentials.base import GRADIENT, HESSIAN, LanePoint, LaneSurface
+from .engine import Engine, Options
+from .frame import drift_frame, initial_frame, metric, orthonormalise
+from .record import TOTAL_PHASE, write_row
+from .riccati import Riccati, Widths, kick_along, kick_dense, new_riccati, new_widths, turn, width_phase
+from .splitting import PHASE, SCALARS, STAGES, STEPS_PER_ENERGY_CHECK, Scheme, check_energy, drift, kick, new_scheme
+
+_DENSE = -1
+
+
+class _Tables(NamedTuple):
+    scheme: Scheme
+    point: LanePoint
+    y: Lanes1
+    scalars: Lanes1
+    clock: Int1
+    record: Lanes2
+    prefactor: int
+    rank: int  # of the Hessian, or _DENSE
+    directions: Real2
+    riccati: Riccati
+    widths: Widths
+    frame_count: int
+    frame: Lanes3
+    metric: Real2
+
+
+@inline
+def _kick_frame(t: _Tables, duration: float) -> None:
+    size = t.scheme.size
+    for k in range(t.frame_count):
+        dx, dy = t.frame[k, 0], t.frame[k, 1]
+        if t.rank == _DENSE:
+            for i in range(size):
+                for j in range(size):
+                    dy[i] -= duration * t.point.hessian[i, j] * dx[j]
+        for term in range(t.rank):
+            along = like(dx[0], 0.0)
+            for i in range(size):
+                along += t.directions[term, i] * dx[i]
+            along *= duration * t.point.hessian[0, term]
+            for i in range(size):
+                dy[i] -= along * t.directions[term, i]
+
+
+@inline
+def _substep(t: _Tables) -> None:
+    determinant = like(t.riccati.matrix[0, 0], 1.0)
+    for stage in range(STAGES):
+        drift(t.scheme, stage, t.point.x, t.y)
+        call(t.scheme.surface, HESSIAN if t.prefactor else GRADIENT)
+        kick(t.scheme, stage, t.point, t.y, t.scalars)
+        if t.prefactor:
+            duration = t.scheme.kicks[stage]
+            turn(t.riccati, stage)
+            if t.rank == _DENSE:
+                t.scalars[PHASE] += 0.5 * angle(kick_dense(t.riccati, t.point.hessian, duration))
+            for term in range(t.rank):
+                determinant *= kick_along(t.riccati, t.directions[term], duration * t.point.hessian[0, term])
+            if t.frame_count:
+                drift_frame(t.scheme, stage, t.frame_count, t.frame)
+                _kick_frame(t, duration)
+    drift(t.scheme, STAGES, t.point.x, t.y)
+    drift_frame(t.scheme, STAGES, t.frame_count, t.frame)
+    if t.prefactor and t.rank > 0:
+        t.scalars[PHASE] += 0.5 * angle(determinant)
+
+
+@inline
+def _width_phase(t: _Tables) -> Value:
+    skewed, owed = t.riccati.factor, t.scheme.turns[STAGES]
+    for a in range(t.widths.size):
+        for b in range(a + 1):
+            i, j = t.widths.modes[a], t.widths.modes[b]
+            skewed[a, b] = skewed[b, a] = t.riccati.matrix[i, j] * (owed[i] * owed[j])
+    return width_phase(t.widths, skewed)
+
+
+@kernel
+def _lane_trajectories(pointer: Pointer[_Tables], steps: int) -> None:
+    t = pointer[0]
+    for n in range(steps):
+        if t.clock[0] == 0:
+            check_energy(t.scheme, 0, t.point, t.y, t.scalars)
+        if t.frame_count:
+            orthonormalise(t.scheme.size, t.frame_count, t.metric, t.frame, t.scalars)
+        write_row(t.record[n], 1, t.scheme.size, t.point.x, t.y, t.scalars, t.frame_count, t.frame)
+        t.record[n, TOTAL_PHASE] += t.scalars[PHASE]
+        if t.prefactor and t.widths.size:
+            t.record[n, TOTAL_PHASE] += _width_phase(t)
+        for _ in range(t.scheme.substeps):
+            _substep(t)
+        t.clock[0] += 1
+        if t.clock[0] % STEPS_PER_ENERGY_CHECK == 0:
+            check_energy(t.scheme, t.clock[0], t.point, t.y, t.scalars)
+
+
+class LaneEngine(Engine):
+    width = LANES
+
+    def __init__(self, surface: LaneSurface, options: Options) -> None:
+        super().__init__(options)
+        size, frame_count, dense = len(options.frequencies), 2 * len(options.frame_modes), surface.directions is None
+        scheme = new_scheme(options.frequencies, options.step, options.substeps, options.tolerance, surface.evaluate.link)
+        widths = new_widths(options.widths)
+        directions = aligned(np.zeros((0, size)) if surface.directions is None else surface.directions)
+        self._surface = surface
+        self._tables = t = _Tables(
+            scheme=scheme,
+            point=surface.point,
+            y=zeros(size, LANES),
+            scalars=zeros(SCALARS, LANES),
+            clock=self.clock,
+            record=self.record,
+            prefactor=options.prefactor,
+            rank=_DENSE if dense else len(directions),
+            directions=directions,
+            riccati=new_riccati(scheme.turns, size if dense else widths.size),
+            widths=widths,
+            frame_count=frame_count,
+            frame=zeros(frame_count, 2, size, LANES),
+            metric=metric(options.widths),
+        )
+        self.state = {
+            "x": t.point.x, "y": t.y, "scalars": t.scalars, "clock": t.clock, "riccati": t.riccati.matrix,
+            "frame": t.frame,
+        }  # fmt: skip
+        self._kernel = _lane_trajectories.bind(t)
+
+    def _reset_stability(self) -> None:
+        t, modes = self._tables, self._tables.widths.modes
+        start = -t.widths.skews / t.scheme.turns[STAGES, modes] ** 2  # B rests one drift behind
+        t.riccati.matrix[modes, modes] = np.stack([start.real, start.imag], axis=1)[..., np.newaxis]
+        t.frame[...] = initial_frame(self.options.frame_modes, self.options.widths)[..., np.newaxis]

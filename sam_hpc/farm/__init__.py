@@ -1,0 +1,1 @@
+"""Hands out numbered work and adds what returns. It knows no physics."""

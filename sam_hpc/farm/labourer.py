@@ -1,0 +1,128 @@
+"""The thread that computes on each rank.
+
+It publishes a consistent state after every moment of work. So the rank's main thread can answer
+rank 0, checkpoint or leave at any time, even during a long call into the compiler or a calculator.
+"""
+
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from queue import SimpleQueue
+from typing import Protocol
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError, RunError
+from .ledger import Arrays
+from .sums import Sums
+from .threads import library_threads, start_thread
+
+
+class Task(Protocol):
+    @property
+    def progress(self) -> float: ...
+    def advance(self) -> bool: ...
+    def snapshot(self) -> Arrays: ...
+    def results(self) -> Iterator[tuple[str, np.ndarray]]: ...
+
+
+class Work(Protocol):
+    width: int  # numbers in one task
+
+    def begin(self, numbers: range, saved: Arrays | None) -> Task: ...
+
+
+@dataclass
+class Assignment:
+    block: range
+    saved: Arrays | None = None
+
+
+@dataclass
+class Delivery:
+    """What a labourer has finished since its last delivery, and where it stands."""
+
+    done: range = range(0)
+    sums: Sums = field(default_factory=Sums)
+    flight: tuple[range, Arrays] | None = None
+    progress: float = 0.0  # of the flight, in whole numbers' worth
+    seconds_per_task: float | None = None
+    idle: bool = False
+    failure: str | None = None
+    answers: int = 0  # the roll call that it answers, if any
+
+
+class Labourer:
+    def __init__(self, make_work: Callable[[], Work], worth_saving: float) -> None:
+        """Tasks younger than `worth_saving` seconds are cheaper to redo than to send."""
+        self.finished = threading.Event()  # with its block, or with a failure
+        self._make_work = make_work
+        self._worth_saving = worth_saving
+        self._inbox: SimpleQueue[Assignment | None] = SimpleQueue()
+        self._lock = threading.Lock()
+        self._outbox = Delivery()
+        self._leaving = False
+        self._thread = start_thread(self._run)
+
+    def give(self, assignment: Assignment) -> None:
+        if assignment.saved:
+            self._outbox.flight = assignment.block, assignment.saved
+        self._inbox.put(assignment)
+
+    @property
+    def undelivered(self) -> float:
+        outbox = self._outbox
+        return len(outbox.done) + outbox.progress
+
+    def take(self) -> Delivery:
+        with self._lock:
+            delivery = self._outbox
+            self._outbox = Delivery(flight=delivery.flight, progress=delivery.progress)
+            self.finished.clear()
+        return delivery
+
+    def dismiss(self) -> None:
+        self._leaving = True
+        self._inbox.put(None)
+        self._thread.join(0.5)
+
+    def _run(self) -> None:
+        try:
+            work = self._make_work()
+            with threadpool_limits(library_threads()):
+                while assignment := self._inbox.get():
+                    for first in range(0, len(assignment.block), work.width):
+                        numbers = assignment.block[first : first + work.width]
+                        self._perform(work, numbers, assignment.saved, numbers[-1] == assignment.block[-1])
+        except _Dismissed:
+            pass
+        except BaseException as error:
+            expected = isinstance(error, InputError | RunError)
+            with self._lock:
+                self._outbox.failure = str(error) if expected else traceback.format_exc().strip()
+                self.finished.set()
+
+    def _perform(self, work: Work, numbers: range, saved: Arrays | None, is_last: bool) -> None:
+        began, task = time.monotonic(), work.begin(numbers, saved)
+        while not self._leaving and not task.advance():
+            flight = (numbers, task.snapshot()) if saved or time.monotonic() - began > self._worth_saving else None
+            with self._lock:
+                self._outbox.flight, self._outbox.progress = flight, task.progress * len(numbers)
+        if self._leaving:
+            raise _Dismissed
+        with self._lock:
+            outbox, self._outbox = self._outbox, Delivery()  # a failure below must not leave half a task behind
+            for name, values in task.results():
+                outbox.sums.add(name, values)
+            done = range((outbox.done or numbers)[0], numbers[-1] + 1, numbers.step)
+            seconds = None if saved else time.monotonic() - began
+            self._outbox = Delivery(done, outbox.sums, seconds_per_task=seconds, idle=is_last)
+            if is_last:
+                self.finished.set()
+
+
+class _Dismissed(Exception):
+    pass

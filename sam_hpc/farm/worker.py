@@ -1,0 +1,63 @@
+"""The main thread of every rank but 0: it carries messages between rank 0 and its labourer."""
+
+import time
+from dataclasses import dataclass
+
+from ..errors import RunError
+from .labourer import Assignment, Labourer
+from .stop import Stop
+from .world import World, nap_after
+
+_NAP_WHILE_BUSY = 0.02
+
+
+@dataclass
+class RollCall:
+    """Deliver now, for a checkpoint. After the last one a worker only waits to be dismissed."""
+
+    number: int
+    last: bool = False
+
+
+@dataclass
+class Pulse:
+    """A sign of life. Rank 0 echoes it."""
+
+    undelivered: float = 0.0
+    stop_reason: str | None = None
+
+
+def pulse_interval(world: World, silence_limit: float) -> float:
+    """At most some hundred pulses a second reach rank 0, however many workers there are."""
+    return min(max(0.5, world.size / 100), silence_limit / 4)
+
+
+def work_for_coordinator(world: World, labourer: Labourer, stop: Stop, silence_limit: float) -> None:
+    """Returns after the last roll call."""
+    heard = spoke = time.monotonic()
+    busy = stop_sent = False
+    while True:
+        now = time.monotonic()
+        if letter := world.poll():
+            heard, message = now, letter[1]
+            if isinstance(message, Assignment):
+                labourer.give(message)
+                busy = True
+            elif isinstance(message, RollCall):
+                delivery = labourer.take()
+                delivery.answers = message.number
+                world.send(delivery, 0)
+                busy &= not delivery.idle
+                if message.last:
+                    return
+        elif labourer.finished.is_set():
+            world.send(labourer.take(), 0)
+            busy, spoke = False, time.monotonic()
+        elif now - spoke > pulse_interval(world, silence_limit) or (stop.reason and not stop_sent):
+            reason = stop.reason
+            world.send(Pulse(labourer.undelivered, reason), 0)
+            spoke, stop_sent = now, bool(reason)
+        elif now - heard > silence_limit:
+            raise RunError(f"rank 0 has been silent for {silence_limit:g} s (farm.silence_limit)")
+        else:
+            labourer.finished.wait(_NAP_WHILE_BUSY if busy else nap_after(now - spoke))

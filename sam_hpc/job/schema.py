@@ -1,0 +1,146 @@
+"""The tables of a job file. Each model declares its own [system] table beside its potential."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+
+from ..errors import SettingError, suggestion
+from .quantities import Duration, Time
+from .registry import METHODS
+
+
+def _is_whole(value: Any, least: int) -> bool:
+    return type(value) is int and value >= least
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def one_of(choices: Iterable[str]) -> PlainValidator:
+    def check(value: Any) -> str:
+        if (name := str(value).strip().lower()) not in choices:
+            raise ValueError(f"{value!r} is not known; {suggestion(name, choices)}")
+        return name
+
+    return PlainValidator(check)
+
+
+def _count_or(*words: str) -> PlainValidator:
+    def check(value: Any) -> int | str:
+        if value in words or _is_whole(value, 1):
+            return value
+        raise ValueError(f"{value!r} is impossible; give a whole number from 1, or {' or '.join(map(repr, words))}")
+
+    return PlainValidator(check)
+
+
+def mode_numbers(value: Any) -> list[int]:
+    if not isinstance(value, list) or not value or not all(_is_whole(number, 1) for number in value):
+        raise ValueError(f"{value!r} is not a list of modes; they count from 1, as in [1, 2]")
+    if len(set(value)) < len(value):
+        raise ValueError(f"{value} names a mode twice; name each once")
+    return value
+
+
+def _levels(value: Any) -> int | list[list[int]]:
+    if _is_whole(value, 1):
+        return value
+    rows = value if isinstance(value, list) else []
+    if not rows or not all(isinstance(row, list) and row and all(_is_whole(n, 0) for n in row) for row in rows):
+        raise ValueError(f"{value!r} names no levels; give a count from 1, or states like [[0, 0], [1, 0]]")
+    if len({tuple(row) for row in rows}) < len(rows) or len({len(row) for row in rows}) > 1:
+        raise ValueError("the states must all differ and all have the same length")
+    return value
+
+
+def _by_mode(value: Any) -> Any:
+    """A list covers the first modes; a table names them by number."""
+    if isinstance(value, list):
+        return dict(enumerate(value, 1))
+    if not isinstance(value, dict) or not all(str(key).isdecimal() and int(key) > 0 for key in value):
+        raise ValueError("give a list, or a table by mode number such as {1 = …, 3 = …}")
+    return {int(key): item for key, item in value.items()}
+
+
+Count = Annotated[int, BeforeValidator(_whole), Field(ge=1)]
+Whole = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+Parity = Annotated[str, one_of(("even", "odd", "none"))]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, validate_default=True, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        for key in values if isinstance(values, dict) else ():
+            if key not in cls.model_fields:
+                raise SettingError(str(key), f"unknown key; {suggestion(str(key), cls.model_fields)}")
+        return values
+
+
+def default(text: Any) -> Any:
+    """A default written as in a job file; the field's validator converts it."""
+    return Field(default=text)
+
+
+class SystemTable(Table):
+    model: str
+    file_keys: ClassVar[tuple[str, ...]] = ()  # keys that hold a path, relative to the job file
+
+    def file_contents(self) -> dict[str, Any]:
+        """What each file key's file means, as JSON data. A resumed run compares this, not the path."""
+        return {}
+
+
+class MethodTable(Table):
+    name: Annotated[str, one_of(METHODS)] = "sam"
+    hk_modes: Annotated[list[int], PlainValidator(mode_numbers)] = default([1])
+    remove_ghosts: bool = False
+
+
+class ReferenceTable(Table):
+    momenta: Annotated[dict[int, float], BeforeValidator(_by_mode)] = default({})
+    widths: Annotated[dict[int, Annotated[float, Field(ge=0.01, le=100)]], BeforeValidator(_by_mode)] = default({})
+    parities: Annotated[dict[int, Parity], BeforeValidator(_by_mode)] = default({})
+
+
+class SamplingTable(Table):
+    kind: Annotated[str, one_of(("monte-carlo", "levels", "spacings"))] = "monte-carlo"
+    trajectories: Annotated[Count, Field(le=2**31)] = 1024
+    levels: Annotated[int | list[list[int]], PlainValidator(_levels)] | None = None
+    replicas: Annotated[Count, Field(le=2**20)] = 1
+    seed: Annotated[Whole, Field(lt=2**63)] = 1
+    spread: Annotated[float, Field(ge=1, le=1000)] | None = None
+
+    def total(self, per_replica: int) -> int:
+        return self.trajectories if self.kind == "monte-carlo" else self.replicas * per_replica
+
+
+class PropagationTable(Table):
+    steps: Annotated[Count, Field(ge=16)] = 4096
+    step: Time = default("0.05 period")
+    substeps: Annotated[int | str, _count_or("auto")] = "auto"
+    hessian_every: Annotated[int | str, _count_or("auto", "kick")] = "auto"
+    energy_tolerance: Positive = 1e-3
+
+
+class FarmTable(Table):
+    checkpoint_interval: Duration = default("60 s")
+    silence_limit: Duration = default("5 min")
+
+
+class Tables(Table):
+    """Every table but [system], which needs its model to be read."""
+
+    system: Any
+    method: MethodTable = default({})
+    reference: ReferenceTable = default({})
+    sampling: SamplingTable = default({})
+    propagation: PropagationTable = default({})
+    farm: FarmTable = default({})

@@ -1,0 +1,64 @@
+"""The one place where users' files become text and their numbers become floats."""
+
+import codecs
+import math
+import re
+from pathlib import Path
+
+from ..errors import InputError
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Å is the only letter beyond ASCII that means anything here. Mac Roman and the DOS pages keep it
+# on bytes that Windows-1252 leaves unused, so one table reads all three.
+_LEGACY = {byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)} | {0x81: "Å", 0x8F: "Å"}
+_TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u2009": " ", "\u202f": " ", "\u2212": "-", "\u200b": None})
+NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    even, odd = raw[0::2].count(0), raw[1::2].count(0)
+    if max(even, odd) > len(raw) / 4:
+        return raw.decode("utf-16-be" if even > odd else "utf-16-le")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("latin-1").translate(_LEGACY)
+
+
+def read_text(path: Path) -> str:
+    """A file's text with Unix line ends, whatever editor saved it."""
+    try:
+        text = _decode(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file, or cut short; save it as UTF-8 text")
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a")
+
+
+def plain(text: str) -> str:
+    """Undo the spaces and minus signs that word processors and PDF viewers put in."""
+    return text.translate(_TYPOGRAPHY)
+
+
+def fields(line: str) -> list[str]:
+    """The words of a data line, up to a comment."""
+    return re.split(r"[#!]", plain(line))[0].split()
+
+
+def to_float(word: str) -> float:
+    """A finite number, also as Fortran writes it. Raises ValueError with the cure."""
+    if re.fullmatch(NUMBER, word) and math.isfinite(value := float(re.sub("[dD]", "e", word))):
+        return value
+    cure = "use a decimal point and no thousands separator" if "," in word else "write one such as 1.5 or 1.0D-3"
+    raise ValueError(f"'{word}' is not a finite number; {cure}")

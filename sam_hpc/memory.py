@@ -1,0 +1,71 @@
+"""What a job needs in memory, and what this process may use."""
+
+import os
+import resource
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from .errors import SettingError
+from .job.job import Job
+from .plan import BATCHES, Plan
+from .spectrum.reduction import probed_states
+
+_INTERPRETER = 300e6
+_LANES = 8
+# Bytes for each point of the spectrum.
+_SUM, _TRANSFORM, _ANALYSIS = 24, 72, 240
+
+
+def memory_needed(job: Job, plan: Plan | None) -> tuple[float, float]:
+    """Bytes on each rank, and on rank 0 beyond that. Without a plan, the least that any model needs."""
+    sampling, points = job._tables.sampling, 2 * job._tables.propagation.steps
+    monte_carlo = sampling.kind == "monte-carlo"
+    batches = min(BATCHES, sampling.trajectories if monte_carlo else sampling.replicas)
+    signals, stability = 1, 0
+    if plan:
+        side_by_side = min(_LANES, job._tables.sampling.total(len(plan.targets)))
+        signals = side_by_side * (1 + len(probed_states(plan, 0)))
+        stability = 5 * 16 * _LANES * len(plan.frequencies) ** 2
+    flight = 8 * points * signals + stability
+    # A checkpoint is built in memory, so rank 0 holds the sums and its flight twice.
+    return _INTERPRETER + flight + points * (_TRANSFORM + 2 * _SUM), flight + points * (3 * _SUM * batches + _ANALYSIS)
+
+
+def _control_group_limits() -> list[int]:
+    limits = []
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            root, name = ("memory", "memory.limit_in_bytes") if "memory" in controllers else ("", "memory.max")
+            for folder in (Path(group), *Path(group).parents):
+                with suppress(OSError, ValueError):
+                    limits.append(int(Path("/sys/fs/cgroup", root, str(folder).lstrip("/"), name).read_text()))
+    return limits
+
+
+def _node_limit() -> tuple[float, str]:
+    limits = [(float(psutil.virtual_memory().total), "this machine has")]
+    limits += [(limit, "this control group allows") for limit in _control_group_limits()]
+    with suppress(KeyError, ValueError):
+        limits.append((2**20 * int(os.environ["SLURM_MEM_PER_NODE"]) or float("inf"), "Slurm allows"))
+    return min(limits)
+
+
+def format_bytes(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def require_memory(job: Job, plan: Plan | None, ranks_on_node: int) -> None:
+    each, extra = memory_needed(job, plan)
+    checks = [(ranks_on_node * each + extra, *_node_limit())]
+    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        checks.append((each + extra, address_space, "ulimit -v allows"))
+    for needed, limit, whose in checks:
+        if needed > limit:
+            raise SettingError(
+                "propagation.steps",
+                f"the job needs about {format_bytes(needed)} of memory with {ranks_on_node} rank(s) on this node, "
+                f"over the limit: {whose} {format_bytes(limit)}; use fewer steps, modes or ranks per node",
+            )

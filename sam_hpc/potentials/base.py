@@ -1,0 +1,125 @@
+"""What every model provides.
+
+Coordinates are dimensionless normal modes, x = √ω·q and y = p/√ω, so that
+H = Σ ω(x² + y²)/2 + W(x). The integrator solves the harmonic part exactly, and a model evaluates
+only the anharmonic rest W, with its derivatives.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..native.kernel import Routine
+from ..native.lanes import LANES
+from ..native.views import Lanes1, Lanes2, Real1, Real3, zeros
+
+Arrays = dict[str, np.ndarray]
+
+# How many derivatives a surface is asked for.
+GRADIENT = 1
+HESSIAN = 2
+
+
+class Point(NamedTuple):
+    """One configuration, and W with its derivatives there."""
+
+    x: Real1  # (F,)
+    energy: Real1  # (1,)
+    gradient: Real1  # (F,)
+    hessian: Real3  # (blocks, n, n), in the order of Surface.blocks
+    stiff: Real1  # (F,) a cheap estimate of the Hessian's fast-changing diagonal, or zeros
+
+
+class LanePoint(NamedTuple):
+    """One configuration in each SIMD lane."""
+
+    x: Lanes1
+    energy: Lanes1
+    gradient: Lanes1
+    hessian: Lanes2  # (F, F), or (1, rank) curvatures along LaneSurface.directions
+
+
+def new_point(size: int, blocks: list[np.ndarray] | None = None) -> Point:
+    count, width = (len(blocks), max(map(len, blocks))) if blocks else (1, size)
+    return Point(zeros(size), zeros(1), zeros(size), zeros(count, width, width), zeros(size))
+
+
+def new_lane_point(size: int, rank: int | None = None) -> LanePoint:
+    hessian = zeros(size, size, LANES) if rank is None else zeros(1, rank, LANES)
+    return LanePoint(zeros(size, LANES), zeros(1, LANES), zeros(size, LANES), hessian)
+
+
+@dataclass
+class Surface:
+    """W for one trajectory at a time: `evaluate(GRADIENT or HESSIAN)` fills `point` from `point.x`."""
+
+    point: Point
+    evaluate: Routine
+    blocks: list[np.ndarray]  # sets of modes that the Hessian does not couple; the moving modes' set first
+    has_stiff_part: bool = False
+
+    # A surface that remembers earlier calls is restarted at fixed steps, so that a resumed
+    # trajectory sees the same history as an unbroken one.
+    has_memory: ClassVar[bool] = False
+
+    def restart(self) -> None:
+        """Forget earlier calls."""
+
+    def raise_failure(self) -> None:
+        """Raise any exception that `evaluate` had to hold back from compiled code."""
+
+
+@dataclass
+class LaneSurface:
+    """W for eight trajectories at once."""
+
+    point: LanePoint
+    evaluate: Routine
+    directions: np.ndarray | None = None  # (rank, F) if the Hessian is Σ curvature·u·uᵀ over these u
+
+
+class Potential(ABC):
+    """A model about its minimum, built from its settings and the arrays that `prepare` returned."""
+
+    # Whether mode 1 is a system and the others its bath, so that levels form a ladder in mode 1.
+    has_system_mode: ClassVar[bool] = False
+
+    def __init__(self, settings: Any, prepared: Arrays) -> None:
+        self.settings = settings
+        self.prepared = prepared
+        self.frequencies = prepared["frequencies"]
+        self.excited = prepared.get("excited", np.ones(len(self.frequencies), bool))
+
+    @staticmethod
+    @abstractmethod
+    def prepare(settings: Any) -> Arrays:
+        """Find the minimum and the normal modes. Done once a run, and stored with it.
+
+        `frequencies` is required. Optional: `excited` and `labels` by mode; and for a viewer
+        `symbols`, `positions` (atoms, 3) and `displacements` (modes, the first atoms, 3).
+        """
+
+    @abstractmethod
+    def surface(self, moving: np.ndarray) -> Surface | LaneSurface:
+        """A new evaluator. Modes outside the mask `moving` start at rest, which may keep a symmetry."""
+
+    def cut(self, mode: int) -> "Cut":
+        return Cut(self, mode)
+
+
+class Cut:
+    """The whole potential along one mode with all others frozen: the rigid cage."""
+
+    def __init__(self, potential: Potential, mode: int) -> None:
+        self._surface = potential.surface(np.arange(len(potential.frequencies)) == mode)
+        self._mode = mode
+        self.frequency = float(potential.frequencies[mode])
+
+    def __call__(self, x: float) -> float:
+        self._surface.point.x[self._mode] = x
+        self._surface.evaluate(GRADIENT)
+        if isinstance(self._surface, Surface):
+            self._surface.raise_failure()
+        return float(self._surface.point.energy.flat[0]) + 0.5 * self.frequency * x * x

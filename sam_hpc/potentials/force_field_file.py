@@ -1,0 +1,56 @@
+"""The force-field file: `i ω` lines and `i j k … φ` lines, in cm⁻¹."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import InputError
+from ..job.text import fields, read_text, to_float
+
+Indices = tuple[int, ...]
+
+
+class ForceField(NamedTuple):
+    frequencies: list[float]
+    derivatives: list[tuple[Indices, float]]  # sorted; indices ascending and counted from 0
+
+
+def _entry(words: list[str]) -> tuple[Indices, float]:
+    *indices, value = words
+    if not all(re.fullmatch(r"[+-]?[0-9]+", index) for index in indices):
+        raise ValueError("mode indices must be whole numbers; write `i ω` or `i j k φ`, and start comments with #")
+    if len(indices) not in (1, 3, 4, 5, 6):
+        raise ValueError(f"{len(indices)} indices; a frequency takes one, and a derivative takes 3 to 6")
+    number = to_float(value)
+    if min(map(int, indices)) < 1:
+        raise ValueError(f"index {min(map(int, indices))} is out of range; modes count from 1")
+    if len(indices) == 1 and number <= 0:
+        raise ValueError(f"the frequency {value} is impossible; expand about a minimum, where all are positive")
+    return tuple(sorted(int(index) - 1 for index in indices)), number
+
+
+def read_force_field(path: Path) -> ForceField:
+    entries: dict[Indices, tuple[float, int]] = {}
+    for line, text in enumerate(read_text(path).split("\n"), 1):
+        if not (words := fields(text)):
+            continue
+        try:
+            indices, value = _entry(words)
+        except ValueError as error:
+            raise InputError(f"{path}, line {line}: {error}") from None
+        earlier, earlier_line = entries.setdefault(indices, (value, line))
+        if earlier != value:
+            raise InputError(
+                f"{path}, line {line}: this term is {value} here but {earlier} on line {earlier_line}; keep one"
+            )
+    size = sum(len(indices) == 1 for indices in entries)
+    if not size:
+        raise InputError(f"{path}: no frequencies; give each mode a line such as `1 1650.0`")
+    for indices, (_, line) in entries.items():
+        if indices[-1] >= size:
+            raise InputError(
+                f"{path}, line {line}: index {indices[-1] + 1} is out of range; the file has {size} frequencies, "
+                f"so number the modes 1 to {size}"
+            )
+    derivatives = sorted((indices, value) for indices, (value, _) in entries.items() if len(indices) > 1 and value)
+    return ForceField([entries[(mode,)][0] for mode in range(size)], derivatives)

@@ -1,0 +1,30 @@
+"""Uncoupled harmonic oscillators, for which every method has a closed form."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from ..job.quantities import Energy
+from ..job.schema import SystemTable
+from ..native.kernel import Pointer, kernel
+from .base import Arrays, LanePoint, LaneSurface, Potential, new_lane_point
+
+
+class Settings(SystemTable):
+    frequencies: Annotated[list[Energy], Field(min_length=1)]
+
+
+@kernel
+def _harmonic_potential(pointer: Pointer[LanePoint], order: int) -> None:
+    """There is no anharmonic rest: the point keeps its zeros."""
+
+
+class Model(Potential):
+    @staticmethod
+    def prepare(settings: Settings) -> Arrays:
+        return {"frequencies": np.array(settings.frequencies)}
+
+    def surface(self, moving: np.ndarray) -> LaneSurface:
+        point = new_lane_point(len(moving), rank=0)
+        return LaneSurface(point, _harmonic_potential.bind(point), np.zeros((0, len(moving))))

@@ -1,0 +1,1 @@
+"""A diatomic molecule in a cell of an fcc host, held by rigid walls."""

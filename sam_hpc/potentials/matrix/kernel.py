@@ -1,0 +1,297 @@
+"""Energy, gradient and Hessian of the cell, in SIMD lanes over atoms.
+
+Only one host atom of each symmetry orbit, a *site*, is visited; it counts for its whole orbit. The
+reduced coordinates are all sites' x, then their y, then their z, then the guest's six. With no
+symmetry every atom is a site.
+
+Pairs are functions of squared distance s, so Lennard-Jones needs no square root.
+"""
+
+from typing import Any, NamedTuple
+
+from ...native.blas import PLAIN, TRANSPOSED, Blas, fortran, multiply, row_length
+from ...native.elementary import exp
+from ...native.kernel import Pointer, inline, kernel
+from ...native.lanes import LANES, Value, lane_sum, like, sqrt, where_less
+from ...native.views import Int1, Lanes1, Lanes2, Lanes3, Real1, Real2, Real3, shifted
+from ..base import HESSIAN, Point
+
+MORSE, LENNARD_JONES = 0.0, 1.0
+HOST_PAIR, BOND, GUEST_PAIRS = 0, 1, 2  # rows of Cell.pairs
+Vector = tuple  # three Values
+
+
+class Cell(NamedTuple):
+    """The potential in reduced Cartesian coordinates. A group is LANES atoms."""
+
+    pairs: Real2  # form, then depth, distance and alpha, or epsilon and sigma
+    groups: int  # of mobile sites
+    site_count: int
+    operations: int
+    flips: Real2
+    coordinates: Real1
+    coordinate_lanes: Lanes1  # the same memory
+    gradient: Real1
+    gradient_lanes: Lanes1
+    partner_groups: int  # the sites' images under each operation, then all fixed atoms
+    partners: Lanes2  # (3, groups)
+    shares: Lanes1  # one over the times that a partner is listed; zero for padding
+    neighbour_groups: int  # the mobile sites, then the fixed ones
+    neighbours: Lanes2
+    orbit_sizes: Real1
+    orbit_size_lanes: Lanes1
+    block_count: int
+    characters: Real2  # (blocks, operations)
+    hessians: Real3  # (blocks, coordinates, coordinates): the host-host couplings, by symmetry
+    hessian_lanes: Lanes3
+    couplings: Lanes3  # (3, 3, partner groups), for one site
+    on_site: Real3  # (3, 3, sites)
+    on_site_lanes: Lanes3
+    guest_rows: Real2  # (6, coordinates)
+    guest_row_lanes: Lanes2
+    guest_sums: Lanes2  # (7, 6): the guest's own Hessian, then its gradient
+
+
+class Tables(NamedTuple):
+    point: Point
+    cell: Cell
+    blas: Blas
+    block_sizes: Int1
+    moving: Int1  # the modes of the first block; the others stay at zero
+    minimum: Real1
+    minimum_energy: float
+    transforms: Real3  # (blocks, modes, coordinates)
+    block_frequencies: Real2
+    packed: Real1
+    half_projected: Real2
+    transposes: Real3  # (blocks, coordinates, modes)
+    stretch: Real1  # (3,) change of the bond vector with the first mode
+    resting_curvature: float
+
+
+@inline
+def _lennard_jones(epsilon: float, sigma: float, s: Value) -> Vector:
+    inverse = 1.0 / s
+    sixth = inverse * inverse * inverse * sigma**6
+    scaled = 4.0 * epsilon * sixth
+    return scaled * (sixth - 1.0), scaled * inverse * (3.0 - 6.0 * sixth), scaled * inverse * inverse * (42.0 * sixth - 12.0)
+
+
+@inline
+def _radial(pair: Any, s: Value) -> Vector:
+    """A pair's energy, and its first and second derivatives by s."""
+    if pair[0] == LENNARD_JONES:
+        return _lennard_jones(pair[1], pair[2], s)
+    depth, distance, alpha = pair[1], pair[2], pair[3]
+    r = sqrt(s)
+    inverse = 1.0 / r
+    exponent = alpha * (distance - r)
+    decay = exp(where_less(exponent, -200.0, -200.0, exponent))  # smaller would reach slow denormals
+    slope = depth * alpha * decay * (1.0 - decay) * inverse
+    curvature = 0.5 * (depth * alpha * alpha * decay * (2.0 * decay - 1.0) - slope) * inverse * inverse
+    return depth * decay * (decay - 2.0), slope, curvature
+
+
+@inline
+def _dot(a: Vector, b: Vector) -> Value:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inline
+def _triple(values: Any, start: int, stride: int) -> Vector:
+    return values[start], values[start + stride], values[start + 2 * stride]
+
+
+@inline
+def _host_pair(c: Cell, site: Vector, group: int) -> tuple:
+    r = (site[0] - c.partners[0, group], site[1] - c.partners[1, group], site[2] - c.partners[2, group])
+    s = _dot(r, r)
+    energy, slope, curvature = _radial(c.pairs[HOST_PAIR], where_less(s, 1e-6, 1e12, s))  # no pair with itself
+    share = c.shares[group]
+    return r, share * energy, share * slope, share * curvature
+
+
+@inline
+def _host_forces(c: Cell, a: int) -> float:
+    """Set the gradient on site `a`, and return its orbit's share of the host's energy."""
+    stride = c.groups * LANES
+    site = _triple(c.coordinates, a, stride)
+    total = gx = gy = gz = like(c.shares[0], 0.0)
+    for group in range(c.partner_groups):
+        r, energy, slope, _ = _host_pair(c, site, group)
+        total += energy * (0.5 if group < c.operations * c.groups else 1.0)  # mobile pairs are met twice
+        gx, gy, gz = gx + slope * r[0], gy + slope * r[1], gz + slope * r[2]
+    weight = c.orbit_sizes[a]
+    c.gradient[a] = 2.0 * weight * lane_sum(gx)
+    c.gradient[stride + a] = 2.0 * weight * lane_sum(gy)
+    c.gradient[2 * stride + a] = 2.0 * weight * lane_sum(gz)
+    return weight * lane_sum(total)
+
+
+@inline
+def _host_hessian(c: Cell, a: int) -> None:
+    """Fill the rows of site `a`. An image moves as its site does, times a character and a flip."""
+    stride = c.groups * LANES
+    site = _triple(c.coordinates, a, stride)
+    for group in range(c.partner_groups):
+        r, _, slope, curvature = _host_pair(c, site, group)
+        for i in range(3):
+            for j in range(i):
+                c.couplings[i, j, group] = 4.0 * curvature * r[i] * r[j]
+            c.couplings[i, i, group] = 4.0 * curvature * r[i] * r[i] + 2.0 * slope
+    for i in range(3):
+        for j in range(3):
+            couplings = c.couplings[max(i, j), min(i, j)]
+            if j <= i:
+                total = couplings[0]
+                for group in range(1, c.partner_groups):
+                    total += couplings[group]
+                c.on_site[i, j, a] = c.on_site[j, i, a] = c.orbit_sizes[a] * lane_sum(total)
+            for block in range(c.block_count):
+                for group in range(c.groups):
+                    total = couplings[group]
+                    for g in range(1, c.operations):
+                        total += c.characters[block, g] * c.flips[g, j] * couplings[g * c.groups + group]
+                    c.hessian_lanes[block, i * stride + a, j * c.groups + group] = -c.orbit_sizes[a] * total
+
+
+@inline
+def bond_vector(c: Cell) -> Vector:
+    guest = shifted(c.coordinates, 3 * c.groups * LANES)
+    return guest[3] - guest[0], guest[4] - guest[1], guest[5] - guest[2]
+
+
+@inline
+def _add_guest_hessian(c: Cell, atom: int, group: int, i: int, j: int, rr: Value, rd: Value, dr: Value, dd: Value) -> None:
+    """Spread second derivatives by r = host − atom and d = second − first onto the atoms."""
+    for m in range(2):
+        r_m, d_m = -1.0 * (m == atom), 2.0 * m - 1.0
+        by_r, by_d = r_m * rr + d_m * dr, r_m * rd + d_m * dd
+        for n in range(2):
+            c.guest_sums[3 * m + i, 3 * n + j] += by_r * (-1.0 * (n == atom)) + by_d * (2.0 * n - 1.0)
+        if group < c.groups:
+            c.guest_row_lanes[3 * m + i, j * c.groups + group] += by_r
+    if group < c.groups:
+        c.on_site_lanes[i, j, group] += rr
+
+
+@inline
+def _guest_host(c: Cell, atom: int, group: int, order: int) -> Value:
+    """cos²θ·Σ + sin²θ·Π = Π(s) + (t²/u)·e(s), with s = r·r, t = r·d, u = d·d and e = (Σ − Π)/s."""
+    centre, d = _triple(c.coordinates, 3 * c.groups * LANES + 3 * atom, 1), bond_vector(c)
+    r = (c.neighbours[0, group] - centre[0], c.neighbours[1, group] - centre[1], c.neighbours[2, group] - centre[2])
+    s, t, over_u, weight = _dot(r, r), _dot(r, d), 1.0 / _dot(d, d), c.orbit_size_lanes[group]
+    sigma, pi = _radial(c.pairs[GUEST_PAIRS + 2 * atom], s), _radial(c.pairs[GUEST_PAIRS + 2 * atom + 1], s)
+    over_s = 1.0 / s
+    e = weight * (sigma[0] - pi[0]) * over_s
+    e_s = (weight * (sigma[1] - pi[1]) - e) * over_s
+    along = t * t * over_u
+    f_s, f_t, f_u = weight * pi[1] + along * e_s, 2.0 * over_u * t * e, -over_u * along * e
+    for i in range(3):
+        by_r, by_d = 2.0 * f_s * r[i] + f_t * d[i], f_t * r[i] + 2.0 * f_u * d[i]
+        c.guest_sums[6, 3 * atom + i] -= by_r
+        c.guest_sums[6, i] -= by_d
+        c.guest_sums[6, 3 + i] += by_d
+        if group < c.groups:
+            c.gradient_lanes[i * c.groups + group] += by_r
+    if order == HESSIAN:
+        f_ss = weight * pi[2] + along * (weight * (sigma[2] - pi[2]) - 2.0 * e_s) * over_s
+        f_st, f_su = 2.0 * over_u * t * e_s, -over_u * along * e_s
+        f_tt, f_tu, f_uu = 2.0 * over_u * e, -over_u * f_t, -2.0 * over_u * f_u
+        for i in range(3):
+            for j in range(3):
+                same, rr, rd, dr, dd = 1.0 * (i == j), r[i] * r[j], r[i] * d[j], d[i] * r[j], d[i] * d[j]
+                shared = same * f_t + 2.0 * f_st * rr + 2.0 * f_tu * dd
+                _add_guest_hessian(
+                    c, atom, group, i, j,
+                    same * 2.0 * f_s + 4.0 * f_ss * rr + 2.0 * f_st * (rd + dr) + f_tt * dd,
+                    shared + 4.0 * f_su * rd + f_tt * dr,
+                    shared + 4.0 * f_su * dr + f_tt * rd,
+                    same * 2.0 * f_u + f_tt * rr + 2.0 * f_tu * (rd + dr) + 4.0 * f_uu * dd,
+                )  # fmt: skip
+    return weight * pi[0] + along * e
+
+
+@inline
+def _bond(c: Cell) -> Vector:
+    d = bond_vector(c)
+    energy, slope, curvature = _radial(c.pairs[BOND], like(c.shares[0], _dot(d, d)))
+    return lane_sum(energy) / LANES, lane_sum(slope) / LANES, lane_sum(curvature) / LANES
+
+
+@inline
+def _finish_hessians(c: Cell, slope: float, curvature: float) -> None:
+    """Add the parts that all symmetry blocks share."""
+    stride, d = c.groups * LANES, bond_vector(c)
+    for m in range(6):
+        for n in range(6):
+            bond = 4.0 * curvature * d[m % 3] * d[n % 3] + 2.0 * slope * (m % 3 == n % 3)
+            c.guest_rows[m, 3 * stride + n] = lane_sum(c.guest_sums[m, n]) + (bond if m // 3 == n // 3 else -bond)
+    for block in range(c.block_count):
+        hessian = c.hessians[block]
+        for i in range(3):
+            for j in range(3):
+                for a in range(c.site_count):
+                    hessian[i * stride + a, j * stride + a] += c.on_site[i, j, a]
+        for m in range(6):
+            for k in range(3 * stride + 6):
+                hessian[3 * stride + m, k] = hessian[k, 3 * stride + m] = c.guest_rows[m, k]
+
+
+@inline
+def _evaluate_cell(c: Cell, order: int) -> Vector:
+    """Fill the gradient, and the Hessians if asked. Returns the energy and the bond's derivatives."""
+    for i in range(3):
+        for group in range(c.groups):
+            position = c.neighbours[i, group] = c.coordinate_lanes[i * c.groups + group]
+            for g in range(c.operations):
+                c.partners[i, g * c.groups + group] = c.flips[g, i] * position
+    for n in range(6):
+        for m in range(0 if order == HESSIAN else 6, 7):
+            c.guest_sums[m, n] = 0.0
+        for k in range(3 * c.groups if order == HESSIAN else 0):
+            c.guest_row_lanes[n, k] = 0.0
+    energy, slope, curvature = _bond(c)
+    for a in range(c.site_count):
+        energy += _host_forces(c, a)
+    for a in range(c.site_count if order == HESSIAN else 0):
+        _host_hessian(c, a)
+    guest_energy = like(c.shares[0], 0.0)
+    for group in range(c.neighbour_groups):
+        for atom in range(2):
+            guest_energy += _guest_host(c, atom, group, order)
+    d = bond_vector(c)
+    for n in range(6):
+        pull = 2.0 * slope * d[n % 3]
+        c.gradient[3 * c.groups * LANES + n] = lane_sum(c.guest_sums[6, n]) + (pull if n >= 3 else -pull)
+    if order == HESSIAN:
+        _finish_hessians(c, slope, curvature)
+    return energy + lane_sum(guest_energy), slope, curvature
+
+
+@kernel
+def matrix_potential(pointer: Pointer[Tables], order: int) -> None:
+    t = pointer[0]
+    c, point, moving, transform = t.cell, t.point, t.block_sizes[0], t.transforms[0]
+    length, harmonic = 3 * c.groups * LANES + 6, 0.0
+    for k in range(moving):
+        x = t.packed[k] = point.x[t.moving[k]]
+        harmonic += 0.5 * t.block_frequencies[0, k] * x * x
+    for k in range(length):
+        c.coordinates[k] = t.minimum[k]
+    stride = row_length(transform)
+    fortran(t.blas.dgemv, (PLAIN, length, moving, 1.0, transform, stride, t.packed, 1, 1.0, c.coordinates, 1))
+    energy, slope, curvature = _evaluate_cell(c, order)
+    fortran(t.blas.dgemv, (TRANSPOSED, length, moving, 1.0, transform, stride, c.gradient, 1, 0.0, t.packed, 1))
+    for k in range(moving):
+        point.gradient[t.moving[k]] = t.packed[k] - t.block_frequencies[0, k] * point.x[t.moving[k]]
+    point.energy[0] = energy - t.minimum_energy - harmonic
+    stretch = _triple(t.stretch, 0, 1)
+    along = _dot(stretch, bond_vector(c))
+    point.stiff[0] = 2.0 * slope * _dot(stretch, stretch) + 4.0 * curvature * along * along - t.resting_curvature
+    for block in range(c.block_count if order == HESSIAN else 0):
+        size, hessian = t.block_sizes[block], point.hessian[block]
+        multiply(t.blas, (length, length, size), 1.0, c.hessians[block], PLAIN, t.transposes[block], 0.0, t.half_projected)
+        multiply(t.blas, (size, length, size), 1.0, t.transforms[block], PLAIN, t.half_projected, 0.0, hessian)
+        for k in range(size):
+            hessian[k, k] -= t.block_frequencies[block, k]

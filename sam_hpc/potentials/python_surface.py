@@ -1,0 +1,68 @@
+"""W for a potential that Python evaluates in its own coordinates: ASE calculators and plain plugins."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import RunError
+from ..native.kernel import Routine
+from .base import HESSIAN, Arrays, Surface, new_point
+from .normal_modes import Function, symmetric
+
+
+class Functions(NamedTuple):
+    energy: Callable[[np.ndarray], float]
+    gradient: Function
+    hessian: Function | None
+    difference_step: float  # in dimensionless coordinates, for a missing Hessian
+
+
+def mode_arrays(
+    minimum: np.ndarray, energy: float, masses: np.ndarray, frequencies: np.ndarray, vectors: np.ndarray
+) -> Arrays:
+    """The prepared arrays of such a model: coordinates are `minimum + x @ transform`."""
+    transform = vectors / np.sqrt(masses) / np.sqrt(frequencies)[:, np.newaxis]
+    return {"frequencies": frequencies, "minimum": minimum, "minimum_energy": np.array(energy), "transform": transform}
+
+
+class PythonSurface(Surface):
+    def __init__(self, functions: Functions, prepared: Arrays) -> None:
+        size = len(prepared["frequencies"])
+        super().__init__(new_point(size), Routine.from_python(self._evaluate), [np.arange(size)])
+        self._functions = functions
+        self._prepared = prepared
+        self._failure: BaseException | None = None
+
+    def _evaluate(self, order: int) -> None:
+        self.point.energy[:] = self.point.gradient[:] = np.nan  # ends the trajectory unless overwritten
+        if self._failure or not np.isfinite(self.point.x).all():
+            return
+        try:
+            with np.errstate(all="ignore"):
+                self._fill(order)
+        except (OverflowError, FloatingPointError):
+            pass  # an escaping trajectory, which the energy check discards
+        except BaseException as error:
+            self._failure = error
+
+    def _fill(self, order: int) -> None:
+        point, functions = self.point, self._functions
+        frequencies, transform = self._prepared["frequencies"], self._prepared["transform"]
+        place = self._prepared["minimum"] + point.x @ transform
+        point.gradient[:] = transform @ functions.gradient(place) - frequencies * point.x
+        point.energy[0] = functions.energy(place) - self._prepared["minimum_energy"] - 0.5 * frequencies @ point.x**2
+        if order != HESSIAN:
+            return
+        if functions.hessian:
+            rows = transform @ functions.hessian(place)
+        else:
+            step = functions.difference_step
+            rows = np.array([functions.gradient(place + d) - functions.gradient(place - d) for d in step * transform])
+            rows /= 2 * step
+        point.hessian[0] = symmetric(rows @ transform.T) - np.diag(frequencies)
+
+    def raise_failure(self) -> None:
+        if failure := self._failure:
+            self._failure = None
+            raise RunError(f"the potential raised {type(failure).__name__}: {failure}") from failure
