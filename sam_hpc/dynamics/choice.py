@@ -16,7 +16,6 @@ _LONGEST_TURN = 0.7  # radians of the fastest mode in a substep
 _TRIAL_STEPS = 96
 # Radians between full Hessians, for the stiff mode and for the fastest of the others.
 _STIFF_TURN, _SOFT_TURN = 0.85, 0.25
-_FEWEST_MODES_TO_SKIP = 16
 
 
 def new_engine(surface: Surface | LaneSurface, options: Options) -> Engine:
@@ -37,9 +36,9 @@ def hessian_interval(surface: Surface | LaneSurface, options: Options, wanted: i
         return wanted
     frequencies = options.frequencies
     plain = not len(options.frame_modes) and np.all(options.widths == 1)
-    if not (surface.has_stiff_part and plain and len(frequencies) >= _FEWEST_MODES_TO_SKIP):
+    if not (surface.has_stiff_part and plain):
         return 0
-    longest = min(_STIFF_TURN / frequencies[0], _SOFT_TURN / frequencies[1:].max())
+    longest = min([_STIFF_TURN / frequencies[0], *_SOFT_TURN / frequencies[1:]])
     return 2 * int(longest / options.step / 2)
 
 

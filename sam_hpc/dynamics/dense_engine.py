@@ -148,13 +148,13 @@ class DenseEngine(Engine):
     width = 1
 
     def __init__(self, surface: Surface, options: Options) -> None:
-        super().__init__(options, grain=max(options.hessian_every, 1))
+        super().__init__(surface, options, grain=max(options.hessian_every, 1))
         size, frame_count = len(options.frequencies), 2 * len(options.frame_modes)
         widths = new_widths(options.widths)
         places, homes = zeros(size, dtype=np.int64), zeros(size, dtype=np.int64)
         for home, block in enumerate(surface.blocks):
             places[block], homes[block] = np.arange(len(block)), home
-        self._surface = surface
+        self._forget = surface.forget
         self._tables = t = _Tables(
             scheme=new_scheme(
                 options.frequencies, options.step, options.substeps, options.tolerance, surface.evaluate.link
@@ -183,7 +183,7 @@ class DenseEngine(Engine):
                 "pair_x": t.pair.x, "pair_y": t.pair.y, "pending": t.pair.pending,
                 "determinants": t.pair.determinants, "width_phase": t.width_phase,
             }  # fmt: skip
-        if surface.has_memory:
+        if surface.forget:
             self.capacity = self.grain
         self._kernel = _dense_trajectory.bind(t)
 
@@ -193,6 +193,6 @@ class DenseEngine(Engine):
         self._tables.frame[...] = initial_frame(self.options.frame_modes, self.options.widths)
 
     def _run(self, steps: int) -> None:
-        self._surface.restart()
-        self._kernel(steps)
-        self._surface.raise_failure()
+        if self._forget:
+            self._forget()
+        super()._run(steps)

@@ -8,7 +8,7 @@ import numpy as np
 from ..native.kernel import Routine
 from ..native.lanes import LANES
 from ..native.views import zeros
-from ..potentials.base import Arrays
+from ..potentials.base import Arrays, LaneSurface, Surface
 from .record import field_count
 from .splitting import ENERGY_SCALE, FATE, SCALARS
 
@@ -34,7 +34,8 @@ class Engine(ABC):
     state: Arrays  # the live arrays; restoring them resumes the trajectories
     _kernel: Routine
 
-    def __init__(self, options: Options, grain: int = 1) -> None:
+    def __init__(self, surface: Surface | LaneSurface, options: Options, grain: int = 1) -> None:
+        self._surface = surface
         self.options = options
         self.grain = grain  # `advance` takes multiples of this
         fields = field_count(len(options.frequencies), 2 * len(options.frame_modes))
@@ -62,6 +63,7 @@ class Engine(ABC):
 
     def _run(self, steps: int) -> None:
         self._kernel(steps)
+        self._surface.raise_failure()
 
     @property
     def scalars(self) -> np.ndarray:

@@ -109,12 +109,11 @@ class LaneEngine(Engine):
     width = LANES
 
     def __init__(self, surface: LaneSurface, options: Options) -> None:
-        super().__init__(options)
+        super().__init__(surface, options)
         size, frame_count, dense = len(options.frequencies), 2 * len(options.frame_modes), surface.directions is None
         scheme = new_scheme(options.frequencies, options.step, options.substeps, options.tolerance, surface.evaluate.link)
         widths = new_widths(options.widths)
         directions = aligned(np.zeros((0, size)) if surface.directions is None else surface.directions)
-        self._surface = surface
         self._tables = t = _Tables(
             scheme=scheme,
             point=surface.point,

@@ -16,6 +16,7 @@ from ..errors import InputError, SettingError, suggestion
 from .quantities import Quantity
 from .registry import MODELS, model_module
 from .schema import SystemTable, Table, Tables
+from .shipped import shipped_files
 from .text import read_text
 from .toml_text import line_of, parse_toml
 
@@ -98,6 +99,11 @@ class Job:
                 f'{path}: {error}; write each key once, as key = value, with text and units in quotes ("10 au")'
             ) from None
         return cls(tables, overrides, folder=path.parent, _file=(path, text))
+
+    @classmethod
+    def shipped(cls, name: str, overrides: Mapping[str, Any] | None = None) -> "Job":
+        """One of the jobs that `sam-hpc init` lists."""
+        return cls.load(shipped_files(name)[0], overrides)
 
     def to_dict(self) -> dict[str, Any]:
         """The tables with every default filled in; `Job(job.to_dict())` is the same job."""

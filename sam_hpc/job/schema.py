@@ -55,12 +55,12 @@ def _levels(value: Any) -> int | list[list[int]]:
     return value
 
 
-def _by_mode(value: Any) -> Any:
-    """A list covers the first modes; a table names them by number."""
+def by_number(value: Any) -> Any:
+    """A list covers the first modes or atoms; a table names them by number."""
     if isinstance(value, list):
         return dict(enumerate(value, 1))
     if not isinstance(value, dict) or not all(str(key).isdecimal() and int(key) > 0 for key in value):
-        raise ValueError("give a list, or a table by mode number such as {1 = …, 3 = …}")
+        raise ValueError("give a list, or a table by number such as {1 = …, 3 = …}")
     return {int(key): item for key, item in value.items()}
 
 
@@ -105,9 +105,9 @@ class MethodTable(Table):
 
 
 class ReferenceTable(Table):
-    momenta: Annotated[dict[int, float], BeforeValidator(_by_mode)] = default({})
-    widths: Annotated[dict[int, Annotated[float, Field(ge=0.01, le=100)]], BeforeValidator(_by_mode)] = default({})
-    parities: Annotated[dict[int, Parity], BeforeValidator(_by_mode)] = default({})
+    momenta: Annotated[dict[int, float], BeforeValidator(by_number)] = default({})
+    widths: Annotated[dict[int, Annotated[float, Field(ge=0.01, le=100)]], BeforeValidator(by_number)] = default({})
+    parities: Annotated[dict[int, Parity], BeforeValidator(by_number)] = default({})
 
 
 class SamplingTable(Table):

@@ -15,6 +15,8 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from .cache import cache_folder
@@ -55,6 +57,8 @@ def call(typing: Any, link: Any, number: Any) -> Any:
 
 class Routine:
     """A C function with its arguments, callable from Python and, through `link`, from kernels."""
+
+    callee: "Routine | None" = None  # keeps alive a routine whose link is among the arguments
 
     def __init__(self, function: Any, tables: Any = None) -> None:
         self._function = function
@@ -107,3 +111,9 @@ class Kernel:
 
 
 kernel = Kernel
+
+
+def warm_up() -> None:
+    """Do numba's own start-up now. It writes no file, so any rank may."""
+    with global_compiler_lock:
+        cpu_target.target_context.refresh()

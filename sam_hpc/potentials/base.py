@@ -6,6 +6,7 @@ only the anharmonic rest W, with its derivatives.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -59,16 +60,11 @@ class Surface:
     evaluate: Routine
     blocks: list[np.ndarray]  # sets of modes that the Hessian does not couple; the moving modes' set first
     has_stiff_part: bool = False
-
-    # A surface that remembers earlier calls is restarted at fixed steps, so that a resumed
+    # Raises any exception that `evaluate` had to hold back from compiled code.
+    raise_failure: Callable[[], None] = lambda: None
+    # For a surface that remembers earlier calls. It is called at fixed steps, so that a resumed
     # trajectory sees the same history as an unbroken one.
-    has_memory: ClassVar[bool] = False
-
-    def restart(self) -> None:
-        """Forget earlier calls."""
-
-    def raise_failure(self) -> None:
-        """Raise any exception that `evaluate` had to hold back from compiled code."""
+    forget: Callable[[], None] | None = None
 
 
 @dataclass
@@ -78,6 +74,7 @@ class LaneSurface:
     point: LanePoint
     evaluate: Routine
     directions: np.ndarray | None = None  # (rank, F) if the Hessian is Σ curvature·u·uᵀ over these u
+    raise_failure: Callable[[], None] = lambda: None
 
 
 class Potential(ABC):
@@ -120,6 +117,5 @@ class Cut:
     def __call__(self, x: float) -> float:
         self._surface.point.x[self._mode] = x
         self._surface.evaluate(GRADIENT)
-        if isinstance(self._surface, Surface):
-            self._surface.raise_failure()
+        self._surface.raise_failure()
         return float(self._surface.point.energy.flat[0]) + 0.5 * self.frequency * x * x

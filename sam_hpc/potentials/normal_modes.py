@@ -33,7 +33,7 @@ def rigid_motions(positions: np.ndarray, masses: np.ndarray, rotations: bool = T
     motions = [weights * axis for axis in np.eye(3)]
     if rotations:
         moments, axes = np.linalg.eigh(np.sum(masses @ arms**2) * np.eye(3) - (masses * arms.T) @ arms)
-        motions += [weights * np.cross(axis, arms) for axis in axes.T[moments > 1e-6 * moments[-1]]]
+        motions += [weights * np.cross(axis, arms) for axis in axes.T[moments > 1e-5 * moments[-1]]]
     return np.array(motions).reshape(len(motions), -1)
 
 

@@ -18,18 +18,13 @@ class Functions(NamedTuple):
     difference_step: float  # in dimensionless coordinates, for a missing Hessian
 
 
-def mode_arrays(
-    minimum: np.ndarray, energy: float, masses: np.ndarray, frequencies: np.ndarray, vectors: np.ndarray
-) -> Arrays:
-    """The prepared arrays of such a model: coordinates are `minimum + x @ transform`."""
-    transform = vectors / np.sqrt(masses) / np.sqrt(frequencies)[:, np.newaxis]
-    return {"frequencies": frequencies, "minimum": minimum, "minimum_energy": np.array(energy), "transform": transform}
-
-
 class PythonSurface(Surface):
+    """The potential's own coordinates are `minimum + x @ transform`, both from `prepared`."""
+
     def __init__(self, functions: Functions, prepared: Arrays) -> None:
         size = len(prepared["frequencies"])
-        super().__init__(new_point(size), Routine.from_python(self._evaluate), [np.arange(size)])
+        evaluate = Routine.from_python(self._evaluate)
+        super().__init__(new_point(size), evaluate, [np.arange(size)], raise_failure=self._raise_failure)
         self._functions = functions
         self._prepared = prepared
         self._failure: BaseException | None = None
@@ -62,7 +57,7 @@ class PythonSurface(Surface):
             rows /= 2 * step
         point.hessian[0] = symmetric(rows @ transform.T) - np.diag(frequencies)
 
-    def raise_failure(self) -> None:
+    def _raise_failure(self) -> None:
         if failure := self._failure:
             self._failure = None
             raise RunError(f"the potential raised {type(failure).__name__}: {failure}") from failure

@@ -46,7 +46,7 @@ def rigid_energies(cut: Cut, actions: np.ndarray) -> np.ndarray:
         top = min(left_height, right_height)
         if top <= 0:
             return np.full(len(actions), np.nan)
-        curve = Chebyshev.interpolate(np.vectorize(cut), _DEGREE, domain=(left, right))
+        curve = Chebyshev.interpolate(lambda places: np.array([cut(x) for x in places]), _DEGREE, domain=(left, right))
         energies = top * 0.5 * (1 - np.cos(np.linspace(0, np.pi, 257)))[1:]
         reached = _action(curve, cut.frequency, energies)
         if top < ceiling or reached[-1] >= actions.max():

@@ -1,0 +1,119 @@
+"""The sbatch script of `sam-hpc submit`. Only --setup lines are shell; all other text stays text."""
+
+import re
+import shlex
+import sys
+from argparse import Namespace
+from importlib.metadata import distributions
+from math import ceil
+
+from ..errors import InputError
+from .arguments import seconds_in
+
+_LONGEST_WARNING = 120  # seconds before the time limit
+
+# slurm/run.sbatch holds the same lines; a test keeps the two equal.
+SUPERVISION = """\
+# Slurm warns only this shell, and a shell defers traps during a foreground command.
+# So the launcher runs in the background, and the warning is passed on to it.
+if [ -z "$warned" ]; then
+    "${launch[@]}" &
+    launcher=$!
+    while true; do
+        wait "$launcher"
+        status=$?
+        kill -0 "$launcher" 2>/dev/null || break
+    done
+    wait "$launcher" 2>/dev/null
+    again=$?
+    [ "$again" -eq 127 ] || status=$again
+fi
+
+# 75: stopped and saved. A warning that came while the ranks were starting kills them instead.
+if [ -z "$cancelled" ] && { [ "$status" -eq 75 ] || { [ -n "$warned" ] && [ "$status" -gt 128 ]; }; }; then
+    if [ "${SLURM_RESTART_COUNT:-0}" -lt "$max_requeues" ]; then
+        echo "sam-hpc: requeueing job $SLURM_JOB_ID"
+        scontrol requeue "$SLURM_JOB_ID"
+    else
+        echo "sam-hpc: requeued $max_requeues times already; submit again to go on" >&2
+    fi
+fi
+exit "$status"
+"""
+TRAPS = """\
+warned='' cancelled='' launcher='' status=75
+trap 'warned=1; [ -z "$launcher" ] || kill -USR1 "$launcher" 2>/dev/null' USR1
+trap 'cancelled=1' TERM
+"""
+
+
+def _directive(option: str, value: object = None) -> str:
+    """sbatch splits these lines by rules of its own, which are not the shell's."""
+    if value is None:
+        return f"#SBATCH {option}"
+    text = str(value)
+    if re.search(r"[\x00-\x1f\x7f]", text):
+        raise InputError(f"{option} {text!r}: an sbatch script cannot hold a line break or control character; rename it")
+    if not re.fullmatch(r"[\w@%+=:,./-]+", text):
+        text = '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
+    return f"#SBATCH {option}={text}"
+
+
+def _extra_directive(option: str) -> str:
+    name, equals, value = option.partition("=")
+    if not re.fullmatch(r"--[a-z][a-z-]*", name):
+        raise InputError(f"--sbatch {option!r}: give one long option, as in --sbatch=--mem=8G")
+    return _directive(name, value if equals else None)
+
+
+def _clock(seconds: float) -> str:
+    minutes, seconds = divmod(ceil(seconds), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+
+
+def _launcher(arguments: Namespace) -> list[str]:
+    if arguments.mpi == "mpiexec":
+        return ["mpiexec"]
+    flavour = arguments.mpi or ("pmi2" if any(distributions(name="mpich")) else None)
+    # --wait ends the step if a rank dies. --kill-on-bad-exit would also race with a clean exit 75.
+    options = [f"--cpus-per-task={arguments.cpus_per_task}", "--kill-on-bad-exit=0", "--wait=10"]
+    return ["srun", *([f"--mpi={flavour}"] if flavour else []), *options]
+
+
+def batch_script(arguments: Namespace) -> str:
+    limit, folder = 60 * ceil(seconds_in("--time", arguments.time) / 60), arguments.output.absolute()
+    warning = min(_LONGEST_WARNING, limit // 4)
+    options = {
+        "--job-name": arguments.name or arguments.job.stem,
+        "--nodes": arguments.nodes,
+        "--ntasks": arguments.tasks,
+        "--ntasks-per-node": arguments.tasks_per_node,
+        "--cpus-per-task": arguments.cpus_per_task,
+        "--time": _clock(limit),
+        "--partition": arguments.partition,
+        "--account": arguments.account,
+        "--chdir": folder,
+        "--output": "slurm-%j.out",
+        "--open-mode": "append",
+        "--signal": f"B:USR1@{warning}",
+    }
+    command = [sys.executable, "-m", "sam_hpc", "run", str(arguments.job.absolute()), "-o", str(folder)]
+    # Its own deadline, in case the warning is lost.
+    command += ["--walltime", _clock(limit - warning), *(f"--set={setting}" for setting in arguments.set)]
+    threads = [f"export OMP_NUM_THREADS={arguments.cpus_per_task}"] if arguments.cpus_per_task > 1 else []
+    lines = [
+        "#!/bin/bash",
+        *(_directive(option, value) for option, value in options.items() if value is not None),
+        _directive("--requeue"),
+        *map(_extra_directive, arguments.sbatch),
+        "",
+        TRAPS,
+        f"cd {shlex.quote(str(arguments.job.cwd()))} || exit 1",
+        *threads,
+        *arguments.setup,
+        f"max_requeues={arguments.max_requeues}",
+        f"launch=({shlex.join([*_launcher(arguments), *command])})",
+        "",
+        SUPERVISION,
+    ]
+    return "\n".join(lines)

@@ -1,0 +1,79 @@
+"""Commands and flags. Each command is the `main` of the module with its name."""
+
+import argparse
+from pathlib import Path
+from typing import NoReturn
+
+from ..farm.world import launched_as
+from ..version import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        if launched_as()[1]:
+            self.exit(2)  # rank 0 speaks for all
+        super().error(message)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number from 1")
+    return int(text)
+
+
+def _add_job(parser: argparse.ArgumentParser, with_output: bool) -> None:
+    parser.add_argument("job", type=Path, metavar="JOB", help="a job file; `sam-hpc init` writes examples")
+    if with_output:
+        parser.add_argument("-o", "--output", type=Path, metavar="DIR", required=True, help="the output folder")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="TABLE.KEY=VALUE", help="override a key; may be repeated"
+    )
+
+
+def _add_submit(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-N", "--nodes", type=_count, help="number of nodes")
+    add("-n", "--tasks", "--ntasks", type=_count, help="MPI ranks in all (default: one a node)")
+    add("--tasks-per-node", "--ntasks-per-node", type=_count, help="MPI ranks on each node")
+    add("-c", "--cpus-per-task", type=_count, default=1, help="cores for each rank, for threaded calculators")
+    add("-t", "--time", default="01:00:00", help="time limit of each attempt (default: %(default)s)")
+    add("-p", "--partition")
+    add("-A", "--account")
+    add("-J", "--name", "--job-name", help="the job's name in the queue (default: the job file's)")
+    add("--mpi", metavar="FLAVOUR", help="for srun --mpi, such as pmi2 or pmix; or mpiexec, to launch with that")
+    add("--setup", action="append", default=[], metavar="LINE", help="a shell line to run first; may be repeated")
+    add("--sbatch", action="append", default=[], metavar="OPTION", help="another option, as in --sbatch=--mem=8G")
+    add("--max-requeues", type=int, default=20, metavar="N", help="give up after this many (default: %(default)s)")
+    add("--dry-run", action="store_true", help="print the script and submit nothing")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="sam-hpc",
+        description="Vibrational power spectra by time-averaged semiclassical dynamics.",
+        epilog="Exit status: 0 complete, 2 bad input, 75 stopped early and resumable, 1 anything else.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"sam-hpc {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    run = command("run", "run a job, or resume what DIR holds; alone, or under mpiexec or srun")
+    _add_job(run, with_output=True)
+    run.add_argument("--walltime", metavar="HH:MM:SS", help="save and exit 75 after this long")
+    init = command("init", "list the shipped jobs, or write one here")
+    init.add_argument("name", nargs="?", metavar="NAME")
+    check = command("check", "validate a job; print its modes, resolution, and estimated time and memory")
+    _add_job(check, with_output=False)
+    check.add_argument("--export", type=Path, metavar="DIR", help="write geometry.xyz and modes.molden there")
+    status = command("status", "show progress and health, also while the run goes on")
+    status.add_argument("folder", type=Path, metavar="DIR")
+    report = command("report", "make tables and plots from stored results; several runs side by side")
+    report.add_argument("folders", type=Path, nargs="+", metavar="DIR")
+    report.add_argument("--plot", type=Path, metavar="PNG", help="the comparison's picture (default: comparison.png)")
+    submit = command("submit", "write an sbatch script and submit it")
+    _add_job(submit, with_output=True)
+    _add_submit(submit)
+    return parser

@@ -1,0 +1,32 @@
+"""sam-hpc report"""
+
+import logging
+from argparse import Namespace
+from pathlib import Path
+
+from ..errors import RunError
+from ..report.outputs import write_outputs
+from ..report.plots import comparison_picture
+from ..report.tables import print_comparison, print_result, terminal
+from ..result import Result
+from ..store.files import write_whole
+
+_log = logging.getLogger(__name__)
+
+
+def main(arguments: Namespace) -> int:
+    results, console = [Result.open(folder) for folder in arguments.folders], terminal()
+    for result in results:
+        print(f"{result.folder}:")
+        print_result(console, result)
+        try:
+            write_outputs(result, result.folder)
+        except RunError as error:  # someone else's results can still be read
+            _log.warning("%s", error)
+        print()
+    if len(results) > 1 or arguments.plot:
+        picture = arguments.plot or Path("comparison.png")
+        print_comparison(console, results)
+        write_whole(picture, comparison_picture(results))
+        print(f"the spectra are side by side in {picture}")
+    return 0

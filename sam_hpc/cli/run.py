@@ -1,0 +1,47 @@
+"""sam-hpc run"""
+
+import time
+from argparse import Namespace
+
+from ..errors import InputError
+from ..farm.stop import Stop
+from ..farm.world import join_world, launched_as
+from . import print_error
+
+
+def main(arguments: Namespace) -> int:
+    stop = Stop()
+    stop.listen()  # before the slow imports: an early USR1 would kill the job
+    try:
+        world = join_world()
+    except InputError:
+        if not launched_as()[1]:
+            raise
+        time.sleep(1)  # the launcher may kill the first task before it has spoken
+        return 2
+    stop.listen()
+
+    from ..job.job import Job
+    from ..runner import STOPPED, dismiss_workers, execute, report_crash
+    from .arguments import load_job, seconds_in
+
+    def load() -> Job:
+        stop.walltime = seconds_in("--walltime", arguments.walltime) if arguments.walltime else None
+        return load_job(arguments)
+
+    try:
+        ending = execute(load, arguments.output, world, stop)
+        if ending.result:
+            from ..report.tables import print_result, terminal
+
+            print_result(terminal(), ending.result)
+            print(f"results are in {arguments.output}", flush=True)
+        if ending.status == STOPPED and not world.rank:
+            print(f"sam-hpc: {ending.message}", flush=True)
+        elif ending.message and not (world.rank and ending.orderly):
+            print_error(ending.message)
+    except Exception:
+        report_crash(world)
+    dismiss_workers(world, ending)
+    world.finalise()
+    return ending.status

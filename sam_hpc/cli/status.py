@@ -1,0 +1,36 @@
+"""sam-hpc status"""
+
+from argparse import Namespace
+
+from ..report.labels import describe_run
+from ..report.progress import format_seconds
+from ..result import stored_run
+from ..spectrum.batches import Batches
+from ..spectrum.health import assess
+from ..store.guard import live_owner
+
+
+def main(arguments: Namespace) -> int:
+    folder = arguments.folder
+    if (owner := live_owner(folder)) and not (folder / "run.h5").exists():
+        print(f"{folder}: running on {owner['host']} (process {owner['pid']}), still setting up")
+        return 0
+    run = stored_run(folder)
+    ledger, health = run.ledger, assess(run.plan, Batches(run.plan, run.ledger.sums))
+    in_flight = sum(len(numbers) * saved["signals"].shape[-1] for numbers, saved in ledger.flights.items())
+    saved_work = ledger.done.count + in_flight / run.plan.steps
+    work = owner.get("progress") or saved_work
+    state = "complete" if ledger.complete else "stopped; run the same command again to resume"
+    if owner and not ledger.complete:
+        state = f"running on {owner['host']} (process {owner['pid']})"
+    print(f"{folder}: {state}")
+    print(f"saved: {describe_run(run)}, and {sum(map(len, ledger.flights))} in mid-flight")
+    print(f"progress: {100 * work / ledger.total:.1f}%, of which {100 * saved_work / ledger.total:.1f}% is saved")
+    left = f"; about {format_seconds((ledger.total - work) * run.seconds / saved_work)} left" if saved_work else ""
+    print(f"time: {format_seconds(run.seconds)} until the last checkpoint{'' if ledger.complete else left}")
+    print(f"discarded: {sum(health.discarded.values())}")
+    if health.effective_sample_size:
+        print(f"effective sample size: {health.effective_sample_size:.0f}")
+    for warning in health.warnings:
+        print(f"warning: {warning}")
+    return 0

@@ -1,0 +1,83 @@
+"""Tables for the terminal. Users' text is never read as markup."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from .labels import describe_run, state_label
+
+if TYPE_CHECKING:
+    from ..result import Result
+
+
+def terminal() -> Console:
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def print_table(console: Console, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for heading in headings:
+        table.add_column(Text(heading), justify="left" if heading == "note" else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console.print(table)
+
+
+def _value(value: float | None, uncertainty: float | None = None) -> str:
+    if value is None:
+        return "-"
+    if uncertainty is None:
+        return f"{value:.3f}"
+    digits = 3 if uncertainty < 0.1 else 2 if uncertainty < 1 else 1
+    return f"{value:.{digits}f} ± {uncertainty:.{digits}f}"
+
+
+def _constants(result: "Result") -> list[str]:
+    if not (fit := result.birge_sponer):
+        return ["-", "-"]
+    return [
+        _value(fit.omega_e_cm1, fit.omega_e_uncertainty_cm1),
+        _value(fit.omega_e_xe_cm1, fit.omega_e_xe_uncertainty_cm1),
+    ]
+
+
+def print_result(console: Console, result: "Result") -> None:
+    console.print(Text(describe_run(result._run) + ("" if result.complete else " (unfinished)")))
+    ground = next((level for level in result.levels if not any(level.quanta)), None)
+    relative = bool(len(result._run.plan.parents))
+    rows = []
+    for level in result.levels:
+        above = harmonic_above = None
+        if ground and level is not ground:
+            harmonic_above = level.harmonic_cm1 - ground.harmonic_cm1
+            if level.energy_cm1 is not None and ground.energy_cm1 is not None:
+                above = level.energy_cm1 - ground.energy_cm1
+        cells = [_value(level.energy_cm1, level.uncertainty_cm1), _value(level.harmonic_cm1)]
+        cells += [] if relative else [_value(above), _value(harmonic_above)]
+        rows.append([state_label(result, level.quanta), *cells, level.flag or ""])
+    headings = ["above ground (cm-1)", "harmonic"]
+    print_table(console, ["level", *([] if relative else ["energy (cm-1)", "harmonic"]), *headings, "note"], rows)
+    if result.birge_sponer:
+        console.print(Text("Birge-Sponer: omega_e = {} cm-1, omega_e x_e = {} cm-1".format(*_constants(result))))
+    if effective := result._analysis.health.effective_sample_size:
+        console.print(Text(f"effective sample size: {effective:.0f}"))
+    for warning in result.warnings:
+        console.print(Text(f"warning: {warning}"))
+
+
+def print_comparison(console: Console, results: list["Result"]) -> None:
+    columns = [
+        {state_label(r, level.quanta): _value(level.energy_cm1, level.uncertainty_cm1) for level in r.levels}
+        | dict(zip(("omega_e", "omega_e x_e"), _constants(r), strict=True))
+        for r in results
+    ]
+    labels = sorted(dict.fromkeys(label for column in columns for label in column), key=lambda s: s.startswith("omega"))
+    rows = ([label, *(column.get(label, "-") for column in columns)] for label in labels)
+    print_table(console, ["cm-1", *(str(result.folder) for result in results)], rows)

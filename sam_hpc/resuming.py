@@ -1,0 +1,48 @@
+"""Whether a job may continue a stored run."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from .errors import SettingError
+from .job.job import Job
+from .store.run_file import StoredRun
+
+_EXTENSIBLE = ("sampling.trajectories", "sampling.replicas")
+
+
+def _same(a: Any, b: Any) -> bool:
+    """The same value in another unit differs in its last bits."""
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(map(_same, a, b))
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
+    return math.isclose(a, b, rel_tol=1e-14) if isinstance(a, float) and isinstance(b, float) else a == b
+
+
+def _as_written(tables: Any, key: str) -> Any:
+    for part in key.split("."):
+        tables = tables.get(part) if isinstance(tables, dict) else None
+    return tables
+
+
+def continue_with(job: Job, run: StoredRun, folder: Path) -> None:
+    """Take the job's new total, or refuse a job whose sums would not match the stored ones."""
+    identity, sampling = job._identity(), job._tables.sampling
+    with job._locating_errors():
+        # A key that the stored run lacks is newer than it, and so has a default that changes nothing.
+        for key in run.identity:
+            if key not in _EXTENSIBLE and not _same(run.identity[key], identity.get(key)):
+                is_file = key.removeprefix("system.") in job._system.file_keys
+                was = "other contents in this file" if is_file else repr(_as_written(run.job, key))
+                raise SettingError(
+                    key, f"the run in {folder} was made with {was}, and its sums cannot be mixed with others; "
+                    "restore that, or choose a new folder"
+                )  # fmt: skip
+        total, ledger = sampling.total(len(run.plan.targets)), run.ledger
+        if any(numbers[-1] >= total for numbers in (*ledger.done, *ledger.flights)):
+            key = _EXTENSIBLE[not run.plan.monte_carlo]
+            raise SettingError(
+                key, f"the run in {folder} has {run.identity[key]} and cannot shrink; raise it, or choose a new folder"
+            )
+    ledger.total, run.job, run.identity = total, job.to_dict(), identity

@@ -1,0 +1,208 @@
+"""Wires a job to the farm and the store. Every rank calls `execute`."""
+
+import logging
+import platform
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+
+from .errors import InputError, RunError
+from .farm.coordinator import Coordinator, Duties
+from .farm.labourer import Labourer, Work
+from .farm.ledger import Ledger, NumberSet
+from .farm.stop import Stop, Stopped
+from .farm.sums import Sums
+from .farm.threads import start_thread
+from .farm.worker import work_for_coordinator
+from .farm.world import World
+from .job.job import Job
+from .plan import BATCHES, Plan
+from .version import __version__
+
+if TYPE_CHECKING:
+    from .result import Result
+    from .store.checkpoints import Checkpoints
+    from .store.guard import Guard
+    from .store.run_file import StoredRun
+
+_log = logging.getLogger(__name__)
+COMPLETE, FAILED, BAD_INPUT, STOPPED = 0, 1, 2, 75
+
+
+@dataclass
+class Ending:
+    """Rank 0 sends this to every rank, without the result."""
+
+    status: int
+    message: str = ""
+    result: "Result | None" = None
+    orderly: bool = True  # False if some rank does not answer, and the job must be aborted
+
+
+@dataclass
+class _Start:
+    job: Job
+    plan: Plan
+
+
+def _work(job: Job, plan: Plan) -> Work:
+    import numpy as np
+
+    from .calculation import Calculation
+
+    Sums().add("", np.zeros(1))  # loads its kernel now, so that rank 0 alone compiles it
+    return Calculation(job, plan)
+
+
+def _labourer(job: Job, make_work: Callable[[], Work]) -> Labourer:
+    return Labourer(make_work, worth_saving=min(1.0, job._tables.farm.checkpoint_interval / 10))
+
+
+def _versions() -> dict[str, str]:
+    libraries = {name: import_module(name).__version__ for name in ("numpy", "scipy", "numba", "h5py")}
+    cpu = import_module("llvmlite.binding").get_host_cpu_name()
+    return {"sam-hpc": __version__, "python": platform.python_version(), **libraries, "cpu": cpu}
+
+
+def _set_up(job: Job, folder: Path, checkpoints: "Checkpoints", world: World) -> tuple["StoredRun", Work | None]:
+    from threadpoolctl import threadpool_limits
+
+    from .memory import require_memory
+    from .planning import make_plan
+    from .resuming import continue_with
+    from .store.run_file import StoredRun
+
+    if run := checkpoints.load():
+        continue_with(job, run, folder)
+        if run.ledger.complete:
+            return run, None
+        with job._locating_errors():
+            require_memory(job, run.plan, world.ranks_on_node)
+        _log.info("resuming: %d of %d trajectories are done", run.ledger.done.count, run.ledger.total)
+    else:
+        with threadpool_limits(1):  # the normal modes' last bits must not depend on the machine's size
+            plan = make_plan(job, world.ranks_on_node)
+        ledger = Ledger(job._tables.sampling.total(len(plan.targets)), NumberSet(BATCHES if plan.monte_carlo else 1))
+        run = StoredRun(job.to_dict(), job._identity(), _versions(), plan, ledger)
+    return run, _work(job, run.plan)
+
+
+class _Leader:
+    """Rank 0."""
+
+    def __init__(self, folder: Path, world: World, stop: Stop, show_progress: bool) -> None:
+        from .store.checkpoints import Checkpoints
+        from .store.guard import Guard
+
+        self._folder = folder
+        self._world = world
+        self._stop = stop
+        self._show_progress = show_progress
+        self._checkpoints = Checkpoints(folder)
+        self._guard: Guard = Guard(folder)
+        self._coordinator: Coordinator | None = None
+
+    def lead(self, load_job: Callable[[], Job]) -> Ending:
+        existed = self._folder.exists()
+        try:
+            ending = self._run(load_job)
+        except InputError as error:
+            ending = Ending(BAD_INPUT, str(error))
+        except RunError as error:
+            ending = Ending(FAILED, str(error))
+        except Stopped as reason:
+            ending = Ending(STOPPED, f"stopped by {reason} during set-up; run the same command again")
+        finally:
+            self._guard.release()
+            if not existed:
+                with suppress(OSError):
+                    self._folder.rmdir()  # only if nothing was written
+        ending.orderly = not (self._coordinator and self._coordinator.unanswered)
+        return ending
+
+    def _run(self, load_job: Callable[[], Job]) -> Ending:
+        from .report.outputs import write_outputs
+        from .result import Result
+
+        job = self._stop.wait_for(load_job)
+        self._stop.wait_for(self._guard.acquire)
+        self._checkpoints.sweep()
+        run, work = self._stop.wait_for(lambda: _set_up(job, self._folder, self._checkpoints, self._world))
+        if work:
+            self._farm(job, run, work)
+        elif not self._checkpoints.newest_is_sound:
+            self._checkpoints.save(run)
+        result = Result(run, self._folder)
+        write_outputs(result, self._folder)
+        if self._coordinator and not run.ledger.complete:
+            reason = self._coordinator.stop_reason
+            return Ending(STOPPED, f"stopped by {reason} and saved; run the same command again to resume", result)
+        return Ending(COMPLETE, result=result)
+
+    def _farm(self, job: Job, run: "StoredRun", work: Work) -> None:
+        from .report.progress import progress_display
+
+        origin, total = time.monotonic() - run.seconds, run.ledger.total
+
+        def save() -> None:
+            self._guard.confirm()
+            run.seconds = time.monotonic() - origin
+            self._checkpoints.save(run)
+
+        save()
+        _log.info("%d modes, %d trajectories of %d steps, %d rank(s)", len(run.plan.momenta), total, run.plan.steps, self._world.size)
+        for rank in range(1, self._world.size):
+            self._world.send(_Start(job, run.plan), rank)
+        if self._world.size > 1:
+            start_thread(lambda: import_module("sam_hpc.report.plots"))  # now, while the others can work
+        with progress_display(total, self._show_progress) as display:
+
+            def show(done: float) -> None:
+                self._guard.progress = done
+                display(done)
+
+            farm = job._tables.farm
+            duties = Duties(save, show, farm.checkpoint_interval, farm.silence_limit)
+            labourer = _labourer(job, lambda: work)
+            self._coordinator = Coordinator(self._world, run.ledger, work.width, labourer, self._stop, duties)
+            self._coordinator.run()
+
+
+def _follow(world: World, stop: Stop) -> Ending:
+    start_thread(lambda: import_module("sam_hpc.native.kernel").warm_up())  # while rank 0 sets up
+    if isinstance(start := world.receive(), Ending):
+        return start
+    labourer = _labourer(start.job, lambda: _work(start.job, start.plan))
+    try:
+        work_for_coordinator(world, labourer, stop, start.job._tables.farm.silence_limit)
+    except RunError as error:
+        return Ending(FAILED, f"rank {world.rank}: {error}", orderly=False)
+    labourer.dismiss()
+    return world.receive()
+
+
+def execute(load_job: Callable[[], Job], folder: Path, world: World, stop: Stop, show_progress: bool = True) -> Ending:
+    """Only rank 0 loads the job. The others learn how the run ended from `dismiss_workers`."""
+    return _follow(world, stop) if world.rank else _Leader(folder, world, stop, show_progress).lead(load_job)
+
+
+def dismiss_workers(world: World, ending: Ending) -> None:
+    """Call after the last output: launchers kill the rest when one rank exits with a non-zero status."""
+    if not ending.orderly:
+        world.abort(ending.status)
+    if not world.rank:
+        for rank in range(1, world.size):
+            world.send(Ending(ending.status, ending.message), rank)
+        world.flush()
+
+
+def report_crash(world: World) -> NoReturn:
+    """For an unexpected exception, which would leave the other ranks waiting."""
+    print(f"sam-hpc: rank {world.rank} crashed:\n{traceback.format_exc()}", file=sys.stderr)
+    world.abort(FAILED)

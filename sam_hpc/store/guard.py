@@ -1,0 +1,150 @@
+"""One run at a time in a folder.
+
+flock alone will not do: shared file systems refuse it, or honour it on one node only. So the owner
+also names itself in run.lock and rewrites that file regularly. A dead owner on this host is known at
+once. One on another host is watched until its lease runs out, which needs no common clock.
+"""
+
+import errno
+import fcntl
+import json
+import logging
+import os
+import socket
+import threading
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ..errors import InputError, RunError
+
+_log = logging.getLogger(__name__)
+_NAME = "run.lock"
+_RECORD_BYTES = 512
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_BEAT_SECONDS = 1.0
+LEASE_SECONDS = 20.0
+_DYING_SECONDS = 1.5  # a killed job's ranks outlive their launcher for a moment
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        record = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return record if isinstance(record, dict) and {"host", "pid", "born", "beat"} <= set(record) else {}
+
+
+def _lives_here(owner: dict[str, Any]) -> bool:
+    with suppress(psutil.Error):
+        process = psutil.Process(owner["pid"])
+        return abs(process.create_time() - owner["born"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def live_owner(folder: Path) -> dict[str, Any]:
+    """The running owner's record, or nothing. Never waits, so for other hosts it trusts the clocks."""
+    if not (owner := _read(folder / _NAME)):
+        return {}
+    here = owner["host"] == socket.gethostname()
+    return owner if (_lives_here(owner) if here else time.time() - owner["beat"] < LEASE_SECONDS) else {}
+
+
+class Guard:
+    def __init__(self, folder: Path) -> None:
+        self.progress: float | None = None  # trajectories' worth, for `sam-hpc status`
+        self._folder = folder
+        self._path = folder / _NAME
+        self._token = uuid.uuid4().hex
+        self._released = threading.Event()
+        self._heart = threading.Thread(target=self._keep_beating, daemon=True)
+
+    def acquire(self) -> None:
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            deadline = time.monotonic() + _DYING_SECONDS
+            while not self._try_to_own():
+                if time.monotonic() > deadline:
+                    owner = _read(self._path)
+                    where = f" (process {owner['pid']} on {owner['host']})" if owner else ""
+                    raise InputError(
+                        f"{self._folder}: another run is already using this folder{where}; "
+                        "wait for it, stop it, or choose another folder"
+                    )
+                time.sleep(0.1)
+        except OSError as error:
+            kind = RunError if error.errno in _NO_ROOM else InputError
+            raise kind(f"{self._folder}: cannot write here ({error.strerror}); free space, or choose another folder") from None
+        self._heart.start()
+
+    def _try_to_own(self) -> bool:
+        self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
+        owned = False
+        try:
+            owned = self._lock() and not self._owner_lives()
+            if owned:
+                self._beat()
+        finally:
+            if not owned:
+                os.close(self._descriptor)
+        return owned
+
+    def _lock(self) -> bool:
+        try:
+            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        except OSError:
+            return True  # no locks on this file system
+        # A leaving owner may have removed the file since it was opened.
+        return self._path.exists() and os.path.samestat(os.fstat(self._descriptor), self._path.stat())
+
+    def _owner_lives(self) -> bool:
+        if not (owner := _read(self._path)):
+            return False
+        if owner["host"] == socket.gethostname():
+            return _lives_here(owner)
+        if time.time() - owner["beat"] > 10 * LEASE_SECONDS:
+            return False
+        _log.info("a run on %s had this folder; waiting up to %g s for a sign of life", owner["host"], LEASE_SECONDS)
+        deadline = time.monotonic() + LEASE_SECONDS
+        while time.monotonic() < deadline:
+            time.sleep(0.2)
+            if _read(self._path) != owner:
+                return True
+        return False
+
+    def _beat(self) -> None:
+        record = {
+            "host": socket.gethostname(), "pid": os.getpid(), "born": psutil.Process().create_time(),
+            "token": self._token, "beat": time.time(), "progress": self.progress,
+        }  # fmt: skip
+        os.pwrite(self._descriptor, json.dumps(record).encode().ljust(_RECORD_BYTES), 0)
+        os.fsync(self._descriptor)
+
+    def _keep_beating(self) -> None:
+        while not self._released.wait(_BEAT_SECONDS) and self._is_ours():
+            with suppress(OSError):
+                self._beat()
+
+    def _is_ours(self) -> bool:
+        return _read(self._path).get("token", self._token) == self._token
+
+    def confirm(self) -> None:
+        """Before each write: a run that was frozen past its lease may have been replaced."""
+        if not self._is_ours():
+            raise RunError(f"{self._folder}: another run has taken this folder over, so this one stops")
+
+    def release(self) -> None:
+        if self._heart.ident is None:
+            return
+        self._released.set()
+        self._heart.join()
+        if self._is_ours():
+            with suppress(OSError):
+                self._path.unlink()
+        os.close(self._descriptor)
