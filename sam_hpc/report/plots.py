@@ -50,15 +50,16 @@ def _mark_levels(axes: Axes, result: "Result", labelled: bool) -> None:
     place = -np.inf
     for energy, _, quanta in found[: _MOST_LABELS * labelled]:
         place = max(energy, place + 0.018 * (high - low))
-        text = f"{state_label(result, quanta)}  {energy:.1f}"
+        text = f"{state_label(result, quanta, brief=True)}  {energy:.1f}"
         axes.text(place, 1.01, text, transform=top, rotation=90, ha="center", va="bottom", fontsize=8, color="C3")
 
 
-def _set_scale(axes: Axes, tallest: float, logarithmic: bool) -> None:
+def _set_scale(axes: Axes, intensity: np.ndarray, logarithmic: bool) -> None:
+    tallest = intensity.max() or 1.0
     axes.set_ylabel("intensity (per cm⁻¹)")
     if logarithmic:
         axes.set_yscale("log")
-        axes.set_ylim(_DECADES * tallest, 2 * tallest)
+        axes.set_ylim(max(_DECADES * tallest, 0.02 * intensity.min()), 2 * tallest)
         axes.yaxis.set_minor_locator(NullLocator())
     else:
         axes.set_ylim(0, 1.1 * tallest)
@@ -74,7 +75,7 @@ def draw_result(axes: Axes, result: "Result", logarithmic: bool) -> None:
         axes.plot(energy, result.standard_error[shown], lw=0.5, color="C1", alpha=0.8, label="standard error")
     axes.set_xlim(low, high)
     axes.set_xlabel(_ENERGY)
-    _set_scale(axes, result.intensity.max() or 1.0, logarithmic)
+    _set_scale(axes, result.intensity[shown], logarithmic)
     _mark_levels(axes, result, labelled=not logarithmic)
 
 
@@ -102,7 +103,7 @@ def comparison_picture(results: list["Result"]) -> bytes:
     for axes, result in zip(figure.subplots(len(results), sharex=True, squeeze=False)[:, 0], results, strict=True):
         shown = _outline(result, min(lows), max(highs))
         axes.plot(result.energy_cm1[shown], result.intensity[shown], lw=0.8)
-        _set_scale(axes, result.intensity.max() or 1.0, logarithmic=True)
+        _set_scale(axes, result.intensity[shown], logarithmic=True)
         axes.set_title(f"{result.folder}: {describe_run(result._run)}", loc="left", fontsize=9, parse_math=False)
     figure.supxlabel(_ENERGY)
     return _png(figure)

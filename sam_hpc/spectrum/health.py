@@ -47,8 +47,6 @@ def assess(plan: Plan, batches: Batches) -> Health:
     else:
         lines = batches.stack("lines", (1, ENERGY + 1)).sum(axis=(0, 1))
         if unclear := int(lines[SOUND] - lines[CLEAR]):
-            warnings.append(
-                f"{unclear} of {done} trajectories gave no clear peak and are left out of the levels; "
-                'try method.remove_ghosts = true, or sampling.kind = "spacings"'
-            )
+            cure = 'sampling.kind = "monte-carlo"' if plan.probed else "method.remove_ghosts = true, or more steps"
+            warnings.append(f"{unclear} of {done} trajectories gave no clear peak and are left out; try {cure}")
     return Health(done, {name: tally[fate] for fate, (name, _) in _DISCARDS.items()}, effective, warnings)

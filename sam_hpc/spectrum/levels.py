@@ -12,9 +12,11 @@ from ..plan import NO_LADDER, Plan
 from ..units import CM1_PER_HARTREE
 from .batches import Batches
 from .grid import Grid
-from .lines import around, strongest_line, summits
+from .lines import Search, around, strongest_line, summits
 from .peaks import SIGNIFICANCE
-from .reduction import BREADTH, CLEAR, ENERGY, LADDER_REACH, SOUND, TRIED, probe_margin, probe_window
+from .reduction import CLEAR, ENERGY, SOUND, TRIED, ladder_search, probe_bins, probe_search
+
+_FIRST_REACH, _NEXT_REACH = 0.1, 0.05  # in quanta of the ladder mode
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,9 @@ class _Found(NamedTuple):
     has_scatter: bool = True
 
 
-def _sampled_line(batches: Batches, spectra: np.ndarray, centre: float, reach: float, breadth: float) -> _Found:
+def _sampled_line(batches: Batches, spectra: np.ndarray, search: Search) -> _Found:
     """In bins."""
-    line = strongest_line(spectra.sum(axis=0), centre, reach, breadth)
+    line = strongest_line(spectra.sum(axis=0), search)
     if line.flag:
         return _Found(None, line.flag)
     height, error = batches.mean(around(spectra, round(line.position), round(line.position)))
@@ -59,11 +61,12 @@ def _sampled_line(batches: Batches, spectra: np.ndarray, centre: float, reach: f
 def _from_probes(plan: Plan, batches: Batches) -> list[_Found]:
     found = []
     for state in range(len(plan.states)):
-        window = probe_window(plan, state)
-        margin = probe_margin(window)
-        line = _sampled_line(batches, batches.stack(f"probe{state}", 2 * margin + 1), margin, *window[1:])
+        search = probe_search(plan, state)
+        first, last = probe_bins(search)
+        spectra = batches.stack(f"probe{state}", last + 1 - first)
+        line = _sampled_line(batches, spectra, search._replace(centre=search.centre - first))
         if line.estimate is not None:
-            line = _Found(Grid.of(plan).energy(line.estimate + window.centre - margin))
+            line = _Found(Grid.of(plan).energy(line.estimate + first))
         found.append(line)
     return found
 
@@ -73,13 +76,12 @@ def _from_ladder(plan: Plan, batches: Batches, spectra: np.ndarray) -> list[_Fou
     grid = Grid.of(plan)
     area, shift_sum = batches.stack("area", 2).sum(axis=0)
     shift = shift_sum / area if area else 0.0
-    quantum = plan.frequencies[plan.ladder_mode] / grid.spacing
-    found = {}
+    found, reach = {}, _FIRST_REACH
     for state in np.argsort(plan.excitations):
         centre = grid.position(shift + plan.excitations[state])
-        line = _sampled_line(batches, spectra, centre, LADDER_REACH * quantum, BREADTH * quantum)
+        line = _sampled_line(batches, spectra, ladder_search(plan, centre, reach, 2))
         if line.estimate is not None:
-            shift += (line.estimate[0] - centre) * grid.spacing
+            shift, reach = shift + (line.estimate[0] - centre) * grid.spacing, _NEXT_REACH
             line = _Found(grid.energy(line.estimate))
         found[state] = line
     return [found[state] for state in range(len(found))]
@@ -95,7 +97,7 @@ def _from_trajectories(plan: Plan, batches: Batches) -> list[_Found]:
         elif not total[SOUND]:
             found.append(_Found(None, "its trajectory was discarded"))
         elif 2 * total[CLEAR] < total[SOUND]:
-            found.append(_Found(None, "no peak stands clear of the noise and of its neighbours"))
+            found.append(_Found(None, "no peak stands clear of the noise"))
         else:
             with np.errstate(invalid="ignore"):
                 estimate = (batches.mixtures @ sums[:, ENERGY]) / (batches.mixtures @ sums[:, CLEAR])

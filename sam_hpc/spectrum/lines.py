@@ -10,9 +10,15 @@ _OFFSETS = np.arange(-_REACH, _REACH + 1)
 _DISTANCES = _FINE - _OFFSETS[:, np.newaxis]
 _KERNEL = np.sinc(_DISTANCES) * np.cos(0.5 * np.pi * (_DISTANCES / (_REACH + 1)) ** 3) ** 2
 
-# A line stands clear if it is this many times the highest other line in its window, and the median.
-_OVER_RIVAL = 1.5
-_OVER_FLOOR = 20.0
+_FALSE_ALARM = 0.01  # the chance that noise alone passes for a line
+_OVER_RIVAL = 1.5  # a line must be this many times any other within reach
+
+
+class Search(NamedTuple):
+    centre: float
+    reach: float  # how far from the centre the line may lie
+    breadth: float  # maxima this near to it count as parts of it
+    context: float  # how far from the centre the noise is measured
 
 
 class Line(NamedTuple):
@@ -51,35 +57,38 @@ def summit(power: np.ndarray, extent: tuple[int, int]) -> tuple[float, float]:
     return float(positions[0]), float(heights[0])
 
 
-def strongest_line(power: np.ndarray, centre: float, reach: float, breadth: float) -> Line:
-    """The highest line within `reach` of `centre`. Maxima within `breadth` of it count as parts of it."""
-    first = round(centre) - max(round(reach), 2)
-    window = around(power, first, 2 * round(centre) - first)
-    top, smooth = int(window.argmax()), smoothed(window)
+def strongest_line(power: np.ndarray, search: Search) -> Line:
+    centre, reach = round(search.centre), max(round(search.reach), 3)
+    first, context = centre - reach, max(round(search.context), reach)
+    window = around(power, first, centre + reach)
+    smooth = smoothed(around(power, first - 1, centre + reach + 1))[1:-1]
+    top, margin = int(smooth.argmax()), max(round(search.breadth), 2)
     low = np.flatnonzero(smooth < 0.25 * smooth[top])
-    margin = max(round(breadth), 2)
     start = max(low[low < top].max(initial=0) - margin, 0)
     stop = min(low[low > top].min(initial=len(window)) + margin, len(window) - 1)
     extent = (first + int(start), first + int(stop))
     position, height = summit(power, extent)
-    rival = max(window[:start].max(initial=0), window[stop + 1 :].max(initial=0))
+    # Noise in a power spectrum is exponentially distributed, with one independent value in two bins.
+    noise = np.median(around(power, centre - context, centre + context)) * np.log2(reach / _FALSE_ALARM)
     flag = None
-    if top in (0, len(window) - 1) or not height > _OVER_FLOOR * np.median(window):
+    if top in (0, len(window) - 1) or not height > noise:
         flag = "no peak stands clear of the noise"
-    elif height < _OVER_RIVAL * rival:
+    elif height < _OVER_RIVAL * max(window[:start].max(initial=0), window[stop + 1 :].max(initial=0)):
         flag = "another peak nearby is almost as high"
     return Line(position, height, extent, flag)
 
 
-def separation(power: np.ndarray, lower: float, upper: float, reach: float, breadth: float) -> Line:
+def separation(power: np.ndarray, lower: float, upper: Search) -> Line:
     """The distance between two lines, as the shift that best lays one on the other.
 
     A wandering bath phase gives both lines the same ragged shape, so this is far steadier than the
     distance between their highest points.
     """
-    half = max(round(reach), 2)
-    low, high = (around(power, round(centre) - half, round(centre) + half) for centre in (lower, upper))
+    half = max(round(upper.context), 3)
+    low, high = (around(power, round(centre) - half, round(centre) + half) for centre in (lower, upper.centre))
     size = 4 * (half + _REACH)
-    correlation = np.fft.irfft(np.fft.rfft(high, size) * np.fft.rfft(low, size).conj(), size)
-    line = strongest_line(correlation, 0, half, breadth)
-    return line._replace(position=line.position + round(upper) - round(lower))
+    # Without their floors, unrelated noise correlates to nothing.
+    low, high = (np.fft.rfft(window - np.median(window), size) for window in (low, high))
+    correlation = np.fft.irfft(high * low.conj(), size)
+    line = strongest_line(np.abs(correlation), upper._replace(centre=0))
+    return line._replace(position=summit(correlation, line.extent)[0] + round(upper.centre) - round(lower))

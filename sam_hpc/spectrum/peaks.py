@@ -9,7 +9,8 @@ from .lines import smoothed
 _WEAKEST = 1e-7  # of the highest peak
 _OVER_FLOOR = 10.0  # times the median of the bins around
 _FLOOR_BINS = 512
-_DEPTH = 0.6  # a valley this low, relative to a peak, must part it from any higher one
+_WIDEST = 4096  # bins from a peak to its valleys
+_SPECKLE_VALLEY, _SAMPLED_VALLEY = 0.6, 0.9  # a valley this low, against a peak, parts it from any higher one
 SIGNIFICANCE = 2.5  # standard errors; a peak that one trajectory made alone has one
 _MOST = 1000
 
@@ -28,11 +29,11 @@ def _floor(curve: np.ndarray) -> np.ndarray:
     return np.repeat(np.median(padded.reshape(-1, _FLOOR_BINS), axis=1), _FLOOR_BINS)[: len(curve)]
 
 
-def _extent(curve: np.ndarray, top: int) -> tuple[int, int] | None:
-    """The bins out to the first deep valley on each side; None if higher ground comes first."""
+def _extent(curve: np.ndarray, top: int, valley: float) -> tuple[int, int] | None:
+    """The bins out to the first valley that low on each side; None if higher ground comes first."""
     ends = []
-    for side in (curve[top::-1][:_FLOOR_BINS], curve[top:][:_FLOOR_BINS]):
-        deep = int(np.argmax(side < _DEPTH * curve[top]))
+    for side in (curve[top::-1][:_WIDEST], curve[top:][:_WIDEST]):
+        deep = int(np.argmax(side < valley))
         if not deep or side[:deep].max() > curve[top]:
             return None
         ends.append(deep)
@@ -40,12 +41,19 @@ def _extent(curve: np.ndarray, top: int) -> tuple[int, int] | None:
 
 
 def peak_extents(power: np.ndarray, error: np.ndarray | None) -> list[tuple[int, int]]:
-    """The first and last bin of each peak, by rising energy. With `error`, only significant ones."""
+    """The first and last bin of each peak, by rising energy.
+
+    With a standard error, a peak must rise significantly above the valleys on both sides. Single
+    trajectories have none, and their noise is speckle: there a peak must tower over its surroundings.
+    """
     curve = smoothed(power)
-    is_top = (curve > np.roll(curve, 1)) & (curve >= np.roll(curve, -1))
-    is_top &= curve > np.maximum(_WEAKEST * curve.max(), _OVER_FLOOR * _floor(curve))
-    if error is not None:
-        is_top &= ~(power < SIGNIFICANCE * error)
-    tops = np.flatnonzero(is_top)
-    extents = (_extent(curve, top) for top in tops[np.argsort(-curve[tops], kind="stable")][: 4 * _MOST].tolist())
-    return sorted([extent for extent in extents if extent][:_MOST])
+    is_top = (curve > np.roll(curve, 1)) & (curve >= np.roll(curve, -1)) & (curve > _WEAKEST * curve.max())
+    if error is None or np.isnan(error).any():
+        valleys = _SPECKLE_VALLEY * curve
+        is_top &= curve > _OVER_FLOOR * _floor(curve)
+    else:
+        valleys = np.minimum(_SAMPLED_VALLEY * curve, curve - SIGNIFICANCE * smoothed(error))
+        valleys[curve.argmax()] = _SPECKLE_VALLEY * curve.max()  # the highest is always listed
+    tops = np.flatnonzero(is_top & (valleys > 0))
+    tops = tops[np.argsort(-curve[tops], kind="stable")][: 4 * _MOST].tolist()
+    return sorted([extent for top in tops if (extent := _extent(curve, top, valleys[top]))][:_MOST])

@@ -7,16 +7,14 @@ import numpy as np
 
 from ..plan import Plan
 from .grid import Grid, PowerSpectrum
-from .lines import Line, around, separation, strongest_line
+from .lines import Line, Search, around, separation, strongest_line
 
 # Entries of `tally`; those from 1 to 3 are the fates of dynamics/splitting.py.
 DONE, ESCAPED, ENERGY_DRIFT, PHASE_LOST, FADED = range(5)
 # Columns of `lines`.
 TRIED, SOUND, CLEAR, ENERGY = range(4)
 
-# In units of the mode's frequency: how far from its estimate a line is sought, and how wide it may be.
-LADDER_REACH = 0.25
-BREADTH = 0.005
+_BREADTH, _CONTEXT = 0.005, 0.25  # of a Search, in units of the mode's frequency
 _FADED_LOG_VOLUME = np.log(1e4)
 
 
@@ -38,23 +36,23 @@ def probed_states(plan: Plan, number: int) -> list[int]:
     return [plan.targets[target], *plan.parents[target : target + 1]]
 
 
-class ProbeWindow(NamedTuple):
-    centre: int
-    reach: int
-    breadth: float
+def ladder_search(plan: Plan, centre: float, share: float, bins: float) -> Search:
+    """Reaches a `share` of the ladder mode's quantum, plus `bins`."""
+    quantum = plan.frequencies[plan.ladder_mode] / Grid.of(plan).spacing
+    return Search(centre, min(share * quantum + bins, 0.45 * quantum), _BREADTH * quantum, _CONTEXT * quantum)
 
 
-def probe_window(plan: Plan, state: int) -> ProbeWindow:
-    """Wide enough for a 15% anharmonic shift of the excitation and 5% of the zero point."""
+def probe_search(plan: Plan, state: int) -> Search:
+    """Reaches an anharmonic shift of 15% in the excitation and 5% in the zero point."""
     grid, excitation = Grid.of(plan), plan.excitations[state]
-    reach = (0.15 * excitation + 0.05 * plan.zero_point) / grid.spacing
-    breadth = BREADTH * max(excitation, plan.frequencies.min()) / grid.spacing
-    return ProbeWindow(round(grid.position(excitation)), min(round(reach) + 8, grid.steps // 2), breadth)
+    reach = min(round((0.15 * excitation + 0.05 * plan.zero_point) / grid.spacing) + 8, grid.steps // 2)
+    breadth = _BREADTH * max(excitation, plan.frequencies.min()) / grid.spacing
+    return Search(round(grid.position(excitation)), reach, breadth, reach)
 
 
-def probe_margin(window: ProbeWindow) -> int:
-    """Bins stored on each side of the centre: the window, and room to interpolate at its edge."""
-    return window.reach + 64
+def probe_bins(search: Search) -> tuple[int, int]:
+    """The first and last bin that is stored: those searched, and room to interpolate at their edge."""
+    return round(search.centre - search.reach) - 64, round(search.centre + search.reach) + 64
 
 
 class Reducer:
@@ -86,9 +84,7 @@ class Reducer:
         yield "area", np.array([area, area * outcome.ground_shift])
         yield "area_squared", np.array([area**2])
         for state, signal in enumerate(outcome.signals[1:]):
-            window = probe_window(self._plan, state)
-            margin = probe_margin(window)
-            yield f"probe{state}", around(self._power(signal), window.centre - margin, window.centre + margin)
+            yield f"probe{state}", around(self._power(signal), *probe_bins(probe_search(self._plan, state)))
 
     def _level_terms(self, number: int, outcome: Outcome) -> Iterator[tuple[str, np.ndarray]]:
         plan, target = self._plan, number % len(self._plan.targets)
@@ -108,7 +104,7 @@ class Reducer:
 
     def _probed_line(self, number: int, outcome: Outcome) -> Line:
         line, *parent = (
-            strongest_line(self._power(signal), *probe_window(self._plan, state))
+            strongest_line(self._power(signal), probe_search(self._plan, state))
             for state, signal in zip(probed_states(self._plan, number), outcome.signals[1:], strict=True)
         )
         if parent:
@@ -122,11 +118,11 @@ class Reducer:
     def _ladder_line(self, target: int, outcome: Outcome, power: np.ndarray) -> Line:
         plan = self._plan
         quanta = plan.states[plan.targets[target], plan.ladder_mode]
-        quantum = plan.frequencies[plan.ladder_mode] / self._grid.spacing
-        sizes = LADDER_REACH * quantum, BREADTH * quantum
+        # The estimate is good to a bin a quantum. Searching no further keeps ghosts out, which can be taller.
+        search = ladder_search(plan, self._rung(outcome, quanta), _BREADTH, 4 + quanta)
         if len(plan.parents):
-            return separation(power, self._rung(outcome, quanta - 1), self._rung(outcome, quanta), *sizes)
-        return strongest_line(power, self._rung(outcome, quanta), *sizes)
+            return separation(power, self._rung(outcome, quanta - 1), search)
+        return strongest_line(power, search)
 
     def _own_part(self, target: int, outcome: Outcome, power: np.ndarray) -> np.ndarray:
         """A trajectory is right only near its own energy, so it gives way halfway to the next one's level."""
