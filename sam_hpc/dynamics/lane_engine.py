@@ -7,15 +7,13 @@ import numpy as np
 from ..native.elementary import angle
 from ..native.kernel import Pointer, call, inline, kernel
 from ..native.lanes import LANES, Value, like
-from ..native.views import Int1, Lanes1, Lanes2, Lanes3, Real2, aligned, zeros
+from ..native.views import Int1, Lanes1, Lanes2, Lanes3, Real1, Real2, aligned, zeros
 from ..potentials.base import GRADIENT, HESSIAN, LanePoint, LaneSurface
 from .engine import Engine, Options
 from .frame import drift_frame, initial_frame, metric, orthonormalise
 from .record import TOTAL_PHASE, write_row
-from .riccati import Riccati, Widths, kick_along, kick_dense, new_riccati, new_widths, turn, width_phase
+from .riccati import Riccati, Widths, entry, kick_along, kick_dense, new_riccati, new_widths, width_phase
 from .splitting import PHASE, SCALARS, STAGES, STEPS_PER_ENERGY_CHECK, Scheme, check_energy, drift, kick, new_scheme
-
-_DENSE = -1
 
 
 class _Tables(NamedTuple):
@@ -26,8 +24,8 @@ class _Tables(NamedTuple):
     clock: Int1
     record: Lanes2
     prefactor: int
-    rank: int  # of the Hessian, or _DENSE
-    directions: Real2
+    dense: int
+    direction: Real1  # of the Hessian, if it has rank one
     riccati: Riccati
     widths: Widths
     frame_count: int
@@ -40,17 +38,17 @@ def _kick_frame(t: _Tables, duration: float) -> None:
     size = t.scheme.size
     for k in range(t.frame_count):
         dx, dy = t.frame[k, 0], t.frame[k, 1]
-        if t.rank == _DENSE:
+        if t.dense:
             for i in range(size):
                 for j in range(size):
                     dy[i] -= duration * t.point.hessian[i, j] * dx[j]
-        for term in range(t.rank):
+        else:
             along = like(dx[0], 0.0)
             for i in range(size):
-                along += t.directions[term, i] * dx[i]
-            along *= duration * t.point.hessian[0, term]
+                along += t.direction[i] * dx[i]
+            along *= duration * t.point.hessian[0, 0]
             for i in range(size):
-                dy[i] -= along * t.directions[term, i]
+                dy[i] -= along * t.direction[i]
 
 
 @inline
@@ -62,17 +60,16 @@ def _substep(t: _Tables) -> None:
         kick(t.scheme, stage, t.point, t.y, t.scalars)
         if t.prefactor:
             duration = t.scheme.kicks[stage]
-            turn(t.riccati, stage)
-            if t.rank == _DENSE:
-                t.scalars[PHASE] += 0.5 * angle(kick_dense(t.riccati, t.point.hessian, duration))
-            for term in range(t.rank):
-                determinant *= kick_along(t.riccati, t.directions[term], duration * t.point.hessian[0, term])
+            if t.dense:
+                t.scalars[PHASE] += 0.5 * angle(kick_dense(t.riccati, stage, t.point.hessian, duration))
+            else:
+                determinant *= kick_along(t.riccati, stage, t.direction, duration * t.point.hessian[0, 0])
             if t.frame_count:
                 drift_frame(t.scheme, stage, t.frame_count, t.frame)
                 _kick_frame(t, duration)
     drift(t.scheme, STAGES, t.point.x, t.y)
     drift_frame(t.scheme, STAGES, t.frame_count, t.frame)
-    if t.prefactor and t.rank > 0:
+    if t.prefactor and not t.dense:
         t.scalars[PHASE] += 0.5 * angle(determinant)
 
 
@@ -82,7 +79,7 @@ def _width_phase(t: _Tables) -> Value:
     for a in range(t.widths.size):
         for b in range(a + 1):
             i, j = t.widths.modes[a], t.widths.modes[b]
-            skewed[a, b] = skewed[b, a] = t.riccati.matrix[i, j] * (owed[i] * owed[j])
+            skewed[a, b] = skewed[b, a] = entry(t.riccati, i, j) * (owed[i] * owed[j])
     return width_phase(t.widths, skewed)
 
 
@@ -110,10 +107,9 @@ class LaneEngine(Engine):
 
     def __init__(self, surface: LaneSurface, options: Options) -> None:
         super().__init__(surface, options)
-        size, frame_count, dense = len(options.frequencies), 2 * len(options.frame_modes), surface.directions is None
+        size, frame_count, dense = len(options.frequencies), 2 * len(options.frame_modes), surface.direction is None
         scheme = new_scheme(options.frequencies, options.step, options.substeps, options.tolerance, surface.evaluate.link)
         widths = new_widths(options.widths)
-        directions = aligned(np.zeros((0, size)) if surface.directions is None else surface.directions)
         self._tables = t = _Tables(
             scheme=scheme,
             point=surface.point,
@@ -122,8 +118,8 @@ class LaneEngine(Engine):
             clock=self.clock,
             record=self.record,
             prefactor=options.prefactor,
-            rank=_DENSE if dense else len(directions),
-            directions=directions,
+            dense=dense,
+            direction=zeros(size) if dense else aligned(surface.direction),
             riccati=new_riccati(scheme.turns, size if dense else widths.size),
             widths=widths,
             frame_count=frame_count,
@@ -132,7 +128,7 @@ class LaneEngine(Engine):
         )
         self.state = {
             "x": t.point.x, "y": t.y, "scalars": t.scalars, "clock": t.clock, "riccati": t.riccati.matrix,
-            "frame": t.frame,
+            "riccati_columns": t.riccati.columns, "riccati_gain": t.riccati.gain, "frame": t.frame,
         }  # fmt: skip
         self._kernel = _lane_trajectories.bind(t)
 

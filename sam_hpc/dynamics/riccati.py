@@ -35,7 +35,8 @@ class Riccati(NamedTuple):
     size: int
     matrix: ComplexLanes2  # B
     turns: Complex3  # (STAGES, F, F), for the drift before each kick
-    column: ComplexLanes1
+    columns: ComplexLanes2  # (2, F); see kick_along
+    gain: ComplexLanes1  # (1,)
     factor: ComplexLanes2
     solution: ComplexLanes2
 
@@ -46,38 +47,36 @@ def new_riccati(drift_turns: np.ndarray, scratch_size: int) -> Riccati:
     turns = np.array([drift_turns[0] * drift_turns[-1], *drift_turns[1:-1]])
     scratch = (zeros(scratch_size, scratch_size, 2, LANES) for _ in range(2))
     pairs = aligned(turns[:, :, None] * turns[:, None, :], np.complex128)
-    return Riccati(size, zeros(size, size, 2, LANES), pairs, zeros(size, 2, LANES), *scratch)
+    return Riccati(size, zeros(size, size, 2, LANES), pairs, zeros(2, size, 2, LANES), zeros(1, 2, LANES), *scratch)
 
 
 @inline
-def turn(r: Riccati, stage: int) -> None:
-    for i in range(r.size):
-        for j in range(i + 1):
-            r.matrix[i, j] *= r.turns[stage, i, j]
+def entry(r: Riccati, i: int, j: int) -> Value:
+    """B_ij between substeps, for i ≥ j, but for the last drift's turn."""
+    return r.matrix[i, j] + r.gain[0] * r.columns[0, i] * r.columns[0, j]
 
 
 @inline
-def kick_along(r: Riccati, direction: Any, impulse: Value) -> Value:
-    """A kick by h·K = impulse·u·uᵀ, in F² operations (Sherman-Morrison). Returns det D."""
-    w = r.column  # (1 + B)·u
+def kick_along(r: Riccati, stage: int, direction: Any, impulse: Value) -> Value:
+    """The drift, then a kick by h·K = impulse·u·uᵀ, in F² operations (Sherman-Morrison). Returns det D.
+
+    The kick adds gain·w·wᵀ to B, with w = (1 + B)·u. The next call does that, so B is swept only once.
+    """
+    owed, w, gain = r.columns[stage % 2], r.columns[1 - stage % 2], r.gain[0]
+    projection = like(gain, 0.0)
     for i in range(r.size):
-        row, along = r.matrix[i], direction[i]
-        total = (row[i] + 1.0) * along
+        row, turns, along, scaled = r.matrix[i], r.turns[stage, i], direction[i], gain * owed[i]
+        total = like(gain, 0.0)
         for j in range(i):
-            entry = row[j]
-            total += entry * direction[j]
-            w[j] += entry * along
-        w[i] = total
-    projection = w[0] * direction[0]
-    for i in range(1, r.size):
-        projection += w[i] * direction[i]
+            value = row[j] = (row[j] + scaled * owed[j]) * turns[j]
+            total += value * direction[j]
+            w[j] += value * along
+        value = row[i] = (row[i] + scaled * owed[i]) * turns[i]
+        w[i] = whole = total + (value + 1.0) * along
+        projection += (whole + total) * along
     half = 0.5 * impulse
     determinant = complex_of(1.0 + half * projection.imag, 0.0 - half * projection.real)
-    gain = complex_of(0.0, half) / determinant
-    for i in range(r.size):
-        row, scaled = r.matrix[i], gain * w[i]
-        for j in range(i + 1):
-            row[j] += scaled * w[j]
+    r.gain[0] = complex_of(0.0, half) / determinant
     return determinant
 
 
@@ -97,13 +96,13 @@ def _factorise(size: int, a: Any) -> Value:
 
 
 @inline
-def kick_dense(r: Riccati, hessian: Any, duration: float) -> Value:
-    """A kick by any Hessian: 1 + B becomes D⁻ᵀ(1 + B). Returns det D."""
+def kick_dense(r: Riccati, stage: int, hessian: Any, duration: float) -> Value:
+    """The drift, then a kick by any Hessian: 1 + B becomes D⁻ᵀ(1 + B). Returns det D."""
     size, n, d = r.size, r.solution, r.factor
     for i in range(size):
         for j in range(i):
-            n[i, j] = n[j, i] = r.matrix[i, j]
-        n[i, i] = r.matrix[i, i] + 1.0
+            n[i, j] = n[j, i] = r.matrix[i, j] * r.turns[stage, i, j]
+        n[i, i] = r.matrix[i, i] * r.turns[stage, i, i] + 1.0
     for i in range(size):
         for j in range(size):
             total = n[i, 0] * hessian[j, 0]

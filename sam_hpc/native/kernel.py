@@ -64,7 +64,11 @@ class Routine:
         self._function = function
         self._tables = tables
         self._words = np.array(pack(tables) if tables else [], dtype=np.int64)
-        self.link = Link(ctypes.cast(function, ctypes.c_void_p).value or 0, self._words.ctypes.data)
+        self._address = self._words.ctypes.data
+
+    @property
+    def link(self) -> Link:
+        return Link(ctypes.cast(self._function, ctypes.c_void_p).value or 0, self._address)
 
     @classmethod
     def from_python(cls, function: Callable[[int], None]) -> "Routine":
@@ -72,7 +76,7 @@ class Routine:
         return cls(_C_FUNCTION(lambda _, number: function(number)))
 
     def __call__(self, number: int) -> None:
-        self._function(self.link.tables, number)
+        self._function(self._address, number)
 
 
 class Kernel:
@@ -83,7 +87,11 @@ class Kernel:
         self._cached = cached
 
     def bind(self, tables: Any) -> Routine:
-        return Routine(_C_FUNCTION(self._compiled.address), tables)
+        return Routine(self._function, tables)
+
+    @cached_property
+    def _function(self) -> Any:
+        return _C_FUNCTION(self._compiled.address)
 
     def _compile(self, cached: bool) -> Any:
         (tables,) = get_args(get_type_hints(self._source)["pointer"])

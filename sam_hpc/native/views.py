@@ -6,6 +6,7 @@ below, or another such NamedTuple. `pack` lays it out in memory and `numba_type`
 
 import operator
 from functools import cache
+from math import prod
 from typing import Annotated, Any, NamedTuple, get_type_hints
 
 import numpy as np
@@ -45,7 +46,7 @@ ComplexLanes2 = Annotated[np.ndarray, _COMPLEX_LANES, 2]
 
 def zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
     """Zeros that start on a cache line, so that no SIMD load straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = int(prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     offset = -raw.ctypes.data % 64
     return raw[offset : offset + size].view(dtype).reshape(shape)
@@ -165,7 +166,7 @@ def pack(tables: Any) -> list[int]:
             if layout != (element.dtype, ndim + len(element.trailing_shape), element.trailing_shape, True):
                 raise TypeError(f"{type(tables).__name__}.{name} has the wrong layout: {layout}")
             words.append(value.ctypes.data)
-            words.extend(int(np.prod(value.shape[axis:ndim])) for axis in range(1, ndim))
+            words.extend(prod(value.shape[axis:ndim]) for axis in range(1, ndim))
         else:
             words.extend(pack(value))
     return words

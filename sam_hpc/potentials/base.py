@@ -39,7 +39,7 @@ class LanePoint(NamedTuple):
     x: Lanes1
     energy: Lanes1
     gradient: Lanes1
-    hessian: Lanes2  # (F, F), or (1, rank) curvatures along LaneSurface.directions
+    hessian: Lanes2  # (F, F), or (1, 1): the curvature along LaneSurface.direction
 
 
 def new_point(size: int, blocks: list[np.ndarray] | None = None) -> Point:
@@ -47,8 +47,8 @@ def new_point(size: int, blocks: list[np.ndarray] | None = None) -> Point:
     return Point(zeros(size), zeros(1), zeros(size), zeros(count, width, width), zeros(size))
 
 
-def new_lane_point(size: int, rank: int | None = None) -> LanePoint:
-    hessian = zeros(size, size, LANES) if rank is None else zeros(1, rank, LANES)
+def new_lane_point(size: int, rank_one: bool = False) -> LanePoint:
+    hessian = zeros(1, 1, LANES) if rank_one else zeros(size, size, LANES)
     return LanePoint(zeros(size, LANES), zeros(1, LANES), zeros(size, LANES), hessian)
 
 
@@ -73,7 +73,7 @@ class LaneSurface:
 
     point: LanePoint
     evaluate: Routine
-    directions: np.ndarray | None = None  # (rank, F) if the Hessian is Σ curvature·u·uᵀ over these u
+    direction: np.ndarray | None = None  # u, if the Hessian is always curvature·u·uᵀ
     raise_failure: Callable[[], None] = lambda: None
 
 

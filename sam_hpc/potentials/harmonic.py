@@ -26,5 +26,5 @@ class Model(Potential):
         return {"frequencies": np.array(settings.frequencies)}
 
     def surface(self, moving: np.ndarray) -> LaneSurface:
-        point = new_lane_point(len(moving), rank=0)
-        return LaneSurface(point, _harmonic_potential.bind(point), np.zeros((0, len(moving))))
+        point = new_lane_point(len(moving), rank_one=True)
+        return LaneSurface(point, _harmonic_potential.bind(point), np.zeros(len(moving)))

@@ -78,6 +78,6 @@ class Model(Potential):
         return {"frequencies": frequencies, "direction": direction}
 
     def surface(self, moving: np.ndarray) -> LaneSurface:
-        point, direction = new_lane_point(len(moving), rank=1), aligned(self.prepared["direction"])
+        point, direction = new_lane_point(len(moving), rank_one=True), aligned(self.prepared["direction"])
         tables = _Tables(point, len(moving), self.settings.depth, direction)
-        return LaneSurface(point, _morse_potential.bind(tables), direction[np.newaxis])
+        return LaneSurface(point, _morse_potential.bind(tables), direction)

@@ -50,21 +50,23 @@ class Grid:
 
 
 class PowerSpectrum:
-    """|∫ signal·e^(iEt) dt|² / 2πT on a grid. Its buffers are reused: fresh pages cost as much as the FFT."""
+    """|∫ signal·e^(iEt) dt|² / 2πT on a grid.
+
+    The even and the odd bins are two transforms of length N, which the library runs side by side in
+    half the time of one of length 2N. Buffers are reused: fresh pages cost as much as the transform.
+    """
 
     def __init__(self, grid: Grid) -> None:
-        self._grid = grid
-        self._padded = np.zeros(grid.size, complex)
-        self._transform = np.empty(grid.size, complex)
-        self._power = np.empty(grid.size)
+        turns = np.outer([-grid.origin, 1 - grid.origin], np.arange(grid.steps)) % grid.size / grid.size
+        self._shifts = np.sqrt(grid.step / (2 * np.pi * grid.steps)) * np.exp(2j * np.pi * turns)
+        self._transforms = np.empty((2, grid.steps), complex)
+        self._power = np.empty((grid.steps, 2))
 
     def __call__(self, signal: np.ndarray) -> np.ndarray:
         """The result is valid until the next call."""
-        grid, power = self._grid, self._power
-        np.multiply(signal, np.sqrt(grid.step / (2 * np.pi * grid.steps)), out=self._padded[: grid.steps])
-        parts = np.fft.ifft(self._padded, norm="forward", out=self._transform).view(float)
+        np.multiply(signal, self._shifts, out=self._transforms)
+        parts = np.fft.ifft(self._transforms, norm="forward", out=self._transforms).view(float)
         np.square(parts, out=parts)
-        wrap = 2 * (grid.size - grid.origin)
-        np.add(parts[wrap::2], parts[wrap + 1 :: 2], out=power[: grid.origin])
-        np.add(parts[:wrap:2], parts[1:wrap:2], out=power[grid.origin :])
-        return power
+        for parity in (0, 1):
+            np.add(parts[parity, 0::2], parts[parity, 1::2], out=self._power[:, parity])
+        return self._power.reshape(-1)
