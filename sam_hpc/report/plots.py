@@ -58,8 +58,8 @@ def _set_scale(axes: Axes, intensity: np.ndarray, logarithmic: bool) -> None:
     tallest = intensity.max() or 1.0
     axes.set_ylabel("intensity (per cm⁻¹)")
     if logarithmic:
-        axes.set_yscale("log")
         axes.set_ylim(max(_DECADES * tallest, 0.02 * intensity.min()), 2 * tallest)
+        axes.set_yscale("log")
         axes.yaxis.set_minor_locator(NullLocator())
     else:
         axes.set_ylim(0, 1.1 * tallest)

@@ -1,0 +1,55 @@
+#!/bin/bash
+# Runs one job, and requeues itself until the job is finished. Copy it, edit the lines marked EDIT, then:
+#   sbatch run.sbatch JOB.toml OUTPUT_FOLDER [--set table.key=value]...
+# EDIT: size, time, and your partition and account.
+#SBATCH --job-name=sam-hpc
+#SBATCH --nodes=1
+#SBATCH --ntasks-per-node=2
+#SBATCH --time=01:00:00
+##SBATCH --partition=
+##SBATCH --account=
+# Keep these: a warning two minutes before the limit, and one log for all attempts.
+#SBATCH --signal=B:USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+warned='' cancelled='' launcher='' status=75
+trap 'warned=1; [ -z "$launcher" ] || kill -USR1 "$launcher" 2>/dev/null' USR1
+trap 'cancelled=1' TERM
+
+# EDIT: load your MPI and the environment that holds sam-hpc.
+# module load openmpi
+# source ~/venvs/sam-hpc/bin/activate
+
+job=${1:?give a job file} folder=${2:?give an output folder}
+shift 2
+max_requeues=20
+# EDIT: --mpi=pmi2 suits MPICH and Intel MPI, and --mpi=pmix Open MPI.
+launch=(srun --mpi=pmi2 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --kill-on-bad-exit=0 --wait=10
+    sam-hpc run "$job" -o "$folder" "$@")
+
+# Slurm warns only this shell, and a shell defers traps during a foreground command.
+# So the launcher runs in the background, and the warning is passed on to it.
+if [ -z "$warned" ]; then
+    "${launch[@]}" &
+    launcher=$!
+    while true; do
+        wait "$launcher"
+        status=$?
+        kill -0 "$launcher" 2>/dev/null || break
+    done
+    wait "$launcher" 2>/dev/null
+    again=$?
+    [ "$again" -eq 127 ] || status=$again
+fi
+
+# 75: stopped and saved. A warning that came while the ranks were starting kills them instead.
+if [ -z "$cancelled" ] && { [ "$status" -eq 75 ] || { [ -n "$warned" ] && [ "$status" -gt 128 ]; }; }; then
+    if [ "${SLURM_RESTART_COUNT:-0}" -lt "$max_requeues" ]; then
+        echo "sam-hpc: requeueing job $SLURM_JOB_ID"
+        scontrol requeue "$SLURM_JOB_ID"
+    else
+        echo "sam-hpc: requeued $max_requeues times already; submit again to go on" >&2
+    fi
+fi
+exit "$status"

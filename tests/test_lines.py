@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+from sam_hpc.sampling.halton import Halton
+from sam_hpc.spectrum.grid import Grid, PowerSpectrum
+from sam_hpc.spectrum.lines import Search, separation, strongest_line
+from sam_hpc.spectrum.peaks import peak_extents
+
+
+def spectrum(steps, lines, phase=0.0):
+    """Lines as {bin: amplitude}."""
+    grid = Grid(steps, 1.0, 0.0)
+    signal = sum(size * np.exp(-1j * grid.energy(place) * np.arange(steps)) for place, size in lines.items())
+    return grid, PowerSpectrum(grid)(signal * np.exp(1j * phase))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_line_is_found_between_bins_with_its_area(seed):
+    random = np.random.default_rng(seed)
+    steps, place = int(random.integers(300, 3000)), random.uniform(200, 300)
+    grid, power = spectrum(steps, {place: 0.5})
+    line = strongest_line(power, Search(250, 100, 2, 100))
+    assert line.flag is None and line.position == pytest.approx(place, abs=2e-3)
+    assert power.sum() * grid.spacing == pytest.approx(0.25)
+    assert len(peak_extents(power, None)) == 1
+
+
+def test_noise_is_flagged_not_guessed():
+    random = np.random.default_rng(0)
+    noise = (spectrum(2048, {0: 1}, random.uniform(0, 2 * np.pi, 2048))[1] for _ in range(200))
+    assert sum(strongest_line(power, Search(1000, 20, 10, 500)).flag is None for power in noise) <= 10
+
+
+def test_two_equal_lines_are_flagged():
+    assert "another peak" in strongest_line(spectrum(2048, {950: 1, 1050: 0.95})[1], Search(1000, 100, 2, 100)).flag
+
+
+def test_a_common_wandering_phase_cancels_in_a_spacing():
+    phase = np.cumsum(np.random.default_rng(1).normal(0, 0.05, 8192))
+    power = spectrum(8192, {3000.3: 1, 4000.55: 0.7}, phase)[1]
+    assert separation(power, 3002, Search(4004, 20, 10, 250)).position == pytest.approx(1000.25, abs=0.02)
+
+
+def test_halton_points_are_uniform_and_even():
+    first_points = np.array([Halton(12, seed, 0).point(0) for seed in range(400)])
+    assert np.abs(first_points.mean(axis=0) - 0.5).max() < 0.05
+    sequence = Halton(2, 1, 0)
+    cells = {tuple((sequence.point(index) * [8, 9]).astype(int)) for index in range(72)}
+    assert len(cells) == 72

@@ -1,0 +1,68 @@
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from sam_hpc.native import cache
+from sam_hpc.native.elementary import angle, cis, exp
+from sam_hpc.native.kernel import Kernel, Pointer
+from sam_hpc.native.lanes import complex_of
+from sam_hpc.native.views import ComplexLanes1, Lanes1, zeros
+from tests.support import ENVIRONMENT, JOBS, flags, sam_hpc
+
+
+class Arguments(NamedTuple):
+    x: Lanes1
+    y: Lanes1
+    exponential: Lanes1
+    turn: ComplexLanes1
+    argument: Lanes1
+
+
+def evaluate(pointer: Pointer[Arguments], count: int):
+    t = pointer[0]
+    for i in range(count):
+        t.exponential[i], t.turn[i], t.argument[i] = exp(t.x[i]), cis(t.x[i]), angle(complex_of(t.x[i], t.y[i]))
+
+
+def test_elementary_functions_match_numpy():
+    x, y = np.random.default_rng(1).uniform(-60, 60, (2, 500, 8))
+    x[0], y[0] = [1, -1, 0, 0, 1, -1, 1, -1], [0, 0, 1, -1, 1, 1, -1, -1]
+    t = Arguments(x, y, zeros(500, 8), zeros(500, 2, 8), zeros(500, 8))
+    Kernel(evaluate, cached=False).bind(t)(500)
+    np.testing.assert_allclose(t.exponential, np.exp(x), rtol=1e-13)
+    np.testing.assert_allclose(t.turn[:, 0] + 1j * t.turn[:, 1], np.exp(1j * x), atol=1e-13)
+    np.testing.assert_allclose(t.argument, np.arctan2(y, x), atol=1e-13)
+
+
+def test_wrong_layout_is_refused_before_it_reaches_compiled_code():
+    from sam_hpc.native.views import pack
+
+    with pytest.raises(TypeError, match=r"Arguments\.x"):
+        pack(Arguments(*[np.zeros((4, 7))] * 5))
+
+
+def test_cache_falls_back_when_no_folder_can_be_written(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    for name in ("SAM_HPC_CACHE", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path / "file"))
+    folder = cache.cache_folder.__wrapped__()
+    assert folder.is_dir() and tmp_path not in folder.parents
+
+
+@pytest.mark.slow
+def test_other_cpu_gets_its_own_cache_which_survives_damage(tmp_path):
+    """A generic CPU has neither AVX nor FMA."""
+    from sam_hpc import Result
+
+    job = ["run", JOBS / "morse_bath_4.toml", *flags(sampling={"trajectories": 16}, propagation={"steps": 512})]
+    generic = ENVIRONMENT | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "SAM_HPC_CACHE": str(tmp_path)}
+    sam_hpc(*job, "-o", tmp_path / "native")
+    assert "compiling" in sam_hpc(*job, "-o", tmp_path / "cold", env=generic).stdout
+    assert "compiling" not in sam_hpc(*job, "-o", tmp_path / "warm", env=generic).stdout
+    for path in tmp_path.glob("generic-*/*morse*/*/*.nbc"):
+        path.write_bytes(b"damaged")
+    sam_hpc(*job, "-o", tmp_path / "damaged", env=generic)
+    native, cold, warm, damaged = (Result.open(tmp_path / name).intensity for name in ("native", "cold", "warm", "damaged"))
+    assert cold.tobytes() == warm.tobytes() == damaged.tobytes()
+    np.testing.assert_allclose(cold, native, atol=1e-9 * native.max())

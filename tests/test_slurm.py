@@ -1,0 +1,113 @@
+"""The batch scripts, and with `-m slurm` a real Slurm (see .ci/slurm)."""
+
+import json
+import re
+import shutil
+import time
+
+import pytest
+
+from sam_hpc.cli.batch_script import SUPERVISION, TRAPS
+from tests.support import (
+    JOBS,
+    ROOT,
+    assert_identical,
+    command,
+    execute,
+    flags,
+    sam_hpc,
+    saved_work,
+    wait_until,
+)
+
+AWKWARD = """it's "a" $(touch pwned) `dir` #1 %j \\n"""
+CELL = flags(sampling={"levels": 4}, propagation={"steps": 65536}, farm={"checkpoint_interval": "1 s"})
+
+
+def test_script_to_copy_matches_the_generated_one():
+    script = (ROOT / "slurm/run.sbatch").read_text()
+    assert TRAPS in script and script.endswith(SUPERVISION)
+
+
+def test_dry_run_prints_a_script_that_keeps_text_as_text(cli, tmp_path):
+    shutil.copy(JOBS / "two_oscillators.toml", tmp_path / f"{AWKWARD}.toml")
+    options = ["-N", 2, "-n", 8, "-t", "1-0", "-p", "long", "-A", "chem", "--mpi", "pmix", "--setup", "echo set up"]
+    status, script, _ = cli("submit", f"{AWKWARD}.toml", "-o", AWKWARD, *options, "--dry-run")
+    assert status == 0 and not (tmp_path / AWKWARD).exists()
+    for line in ("--nodes=2", "--ntasks=8", "--time=24:00:00", "--partition=long", "--account=chem", "--requeue"):
+        assert f"#SBATCH {line}\n" in script
+    shown = execute(["bash", "-c", script.replace(SUPERVISION, 'printf "%s\\n" "${launch[@]}"')]).stdout.splitlines()
+    assert shown[:3] == ["set up", "srun", "--mpi=pmix"]
+    assert {str(tmp_path / AWKWARD), str(tmp_path / f"{AWKWARD}.toml")} <= set(shown)
+    assert not (tmp_path / "pwned").exists()
+
+
+@pytest.mark.parametrize("options", [["--name", "a\nrm x"], ["--time", "soon"], ["--set", "sampling.sed=1"], ["--sbatch=x y"]])
+def test_bad_submission_is_refused(cli, options):
+    assert cli("submit", JOBS / "two_oscillators.toml", "-o", "out", "--dry-run", *options)[0] == 2
+
+
+def slurm(*words, **options):
+    done = execute(list(map(str, words)), **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def field(job, name):
+    return re.search(rf"\b{name}=(.*?)(?: \w+=|$)", slurm("scontrol", "show", "job", job), re.MULTILINE)[1]
+
+
+def final_state(job):
+    def ended():
+        time.sleep(0.3)
+        return not slurm("squeue", "--noheader", "--jobs", job).strip()
+
+    wait_until(ended, timeout=240)
+    return field(job, "JobState"), int(field(job, "Restarts"))
+
+
+def submitted(*words, **options):
+    return re.search(r"batch job (\d+)", sam_hpc("submit", *words, **options).stdout)[1]
+
+
+@pytest.mark.slurm
+def test_warned_job_requeues_and_gives_the_unbroken_spectrum(tmp_path):
+    sam_hpc("run", JOBS / "i2_kr_108.toml", *CELL, "-o", tmp_path / "unbroken", ranks=2)
+    folder = tmp_path / AWKWARD
+    job = submitted(JOBS / "i2_kr_108.toml", *CELL, "-o", folder, "-n", 2, "-t", 30, "--name", AWKWARD, cwd=tmp_path)
+    wait_until(lambda: saved_work(folder))
+    slurm("scancel", "--batch", "--signal=USR1", job)
+    assert final_state(job) == ("COMPLETED", 1)
+    log = (folder / f"slurm-{job}.out").read_text()
+    assert all(text in log for text in ("stopped by SIGUSR1", "requeueing", "resuming", "2 rank(s)")), log
+    assert field(job, "JobName") == AWKWARD and not list(tmp_path.rglob("pwned"))
+    assert_identical(tmp_path / "unbroken", folder)
+
+
+@pytest.mark.slurm
+@pytest.mark.parametrize(("words", "state"), [([], "CANCELLED"), (["--batch", "--signal=USR1"], "FAILED")])
+def test_cancelled_or_capped_job_saves_and_stays_out(tmp_path, words, state):
+    job = submitted(JOBS / "i2_kr_108.toml", "-o", tmp_path, "-n", 2, "--max-requeues", 0 if words else 5)
+    wait_until((tmp_path / "run.h5").exists)
+    time.sleep(2)
+    slurm("scancel", *words, job)
+    assert final_state(job) == (state, 0) and saved_work(tmp_path) > 0
+
+
+@pytest.mark.slurm
+def test_srun_without_mpi_is_refused(tmp_path):
+    done = execute(["srun", "--mpi=none", "-n", "2", *command("run", JOBS / "two_oscillators.toml", "-o", tmp_path)])
+    assert done.returncode == 2 and done.stderr.count("--mpi=pmi2") == 1
+    assert not (tmp_path / "run.h5").exists()
+
+
+@pytest.mark.slurm
+def test_scripts_to_copy_run(tmp_path):
+    sbatch = ["sbatch", "--parsable", f"--output={tmp_path}/%j.out"]
+    job = slurm(*sbatch, ROOT / "slurm/run.sbatch", JOBS / "two_oscillators.toml", tmp_path / "out").strip()
+    assert final_state(job) == ("COMPLETED", 0)
+    assert json.loads((tmp_path / "out/summary.json").read_text())["complete"]
+    small = ["--jobs", "two_oscillators", "--set", "sampling.trajectories=64", "--output", tmp_path / "scaling"]
+    job = slurm(*sbatch, ROOT / "slurm/scaling.sbatch", *small, cwd=ROOT).strip()
+    assert final_state(job) == ("COMPLETED", 0), (tmp_path / f"{job}.out").read_text()
+    assert len((tmp_path / "scaling/scaling.csv").read_text().splitlines()) == 5
