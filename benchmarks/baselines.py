@@ -86,7 +86,7 @@ def scalar_trajectory(
                 stretch += direction[i] * x[i]
             decay = np.exp(-stretch)
             action -= h * depth * ((1 - decay) ** 2 - stretch**2)
-            slope, curvature = 2 * depth * (decay * (1 - decay) - stretch), 2 * depth * (decay * (2 * decay - 1) - 1)
+            slope, curvature = (2 * depth * (decay * (1 - decay) - stretch), 2 * depth * (decay * (2 * decay - 1) - 1))
             for i in range(size):
                 action -= 0.5 * h * frequencies[i] * x[i] ** 2
                 y[i] -= h * (frequencies[i] * x[i] + slope * direction[i])

@@ -27,5 +27,9 @@ class SettingError(InputError):
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The nearest choice as a question, or all of them if none is near."""
     choices = list(choices)
-    near = difflib.get_close_matches(word, choices, n=1)
+    near = difflib.get_close_matches(word, choices)
+    # difflib alone would take 'sead' for 'spread' before 'seed'.
+    near.sort(
+        key=lambda choice: 0.05 * abs(len(choice) - len(word)) - difflib.SequenceMatcher(None, word, choice).ratio()
+    )
     return f"did you mean '{near[0]}'?" if near else f"choose from {', '.join(choices)}"

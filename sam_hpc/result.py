@@ -54,7 +54,11 @@ class Result:
         run, plan, health = self._run, self._run.plan, self._analysis.health
         summary = {
             "complete": self.complete,
-            "trajectories": {"total": run.ledger.total, "done": health.done, "discarded": sum(health.discarded.values())},
+            "trajectories": {
+                "total": run.ledger.total,
+                "done": health.done,
+                "discarded": sum(health.discarded.values()),
+            },
             "discarded_because": health.discarded,
             "effective_sample_size": health.effective_sample_size,
             "warnings": self.warnings,

@@ -36,9 +36,10 @@ def continue_with(job: Job, run: StoredRun, folder: Path) -> None:
                 is_file = key.removeprefix("system.") in job._system.file_keys
                 was = "other contents in this file" if is_file else repr(_as_written(run.job, key))
                 raise SettingError(
-                    key, f"the run in {folder} was made with {was}, and its sums cannot be mixed with others; "
-                    "restore that, or choose a new folder"
-                )  # fmt: skip
+                    key,
+                    f"the run in {folder} was made with {was}, and its sums cannot be mixed with others; "
+                    "restore that, or choose a new folder",
+                )
         total, ledger = sampling.total(len(run.plan.targets)), run.ledger
         if any(numbers[-1] >= total for numbers in (*ledger.done, *ledger.flights)):
             key = _EXTENSIBLE[not run.plan.monte_carlo]

@@ -28,7 +28,6 @@ from .version import __version__
 if TYPE_CHECKING:
     from .result import Result
     from .store.checkpoints import Checkpoints
-    from .store.guard import Guard
     from .store.run_file import StoredRun
 
 _log = logging.getLogger(__name__)
@@ -156,7 +155,13 @@ class _Leader:
             self._checkpoints.save(run)
 
         save()
-        _log.info("%d modes, %d trajectories of %d steps, %d rank(s)", len(run.plan.momenta), total, run.plan.steps, self._world.size)
+        _log.info(
+            "%d modes, %d trajectories of %d steps, %d rank(s)",
+            len(run.plan.momenta),
+            total,
+            run.plan.steps,
+            self._world.size,
+        )
         for rank in range(1, self._world.size):
             self._world.send(_Start(job, run.plan), rank)
         if self._world.size > 1:

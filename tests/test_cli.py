@@ -67,7 +67,7 @@ def test_check_estimates_and_writes_nothing(cli, tmp_path):
         ("bath_modes", "bathmodes", "line 8: system.bathmodes: unknown key; did you mean 'bath_modes'?"),
         ('"0.057 au"', "0.057", "line 5: system.depth: 0.057 has no unit"),
         ('"0.057 au"', '"0.057 fs"', "system.depth: 'fs' is not a unit of energy"),
-        ('"0.057 au"', '"-1 au"', "system.depth: \"-1 au\" is impossible"),
+        ('"0.057 au"', '"-1 au"', 'system.depth: "-1 au" is impossible'),
         ('"0.057 au"', '"nan au"', "system.depth"),
         ('"0.057 au"', '"0,057 au"', "system.depth"),
         ('"0.057 au"', "0.057 au", "line 5"),
@@ -82,7 +82,6 @@ def test_check_estimates_and_writes_nothing(cli, tmp_path):
         ("[sampling]", "[samplng]", "samplng: unknown key; did you mean 'sampling'?"),
         ("[system]", "[farm]", "system"),
         ("0.05 period", "1 period", "propagation.step"),
-        ("seed = 1", "levels = 200", "sampling.levels: the well of mode 1 does not hold"),
         ("seed = 1", "levels = 30", "propagation.step: the spectrum would end below"),
         ("seed = 1", "levels = [[0, 1, 0, 0, 0]]", "sampling.levels: a state excites bath mode 2"),
         ("seed = 1", "[reference]\nwidths = [0]", "reference.widths"),
@@ -93,6 +92,11 @@ def test_bad_job_gives_one_message(cli, tmp_path, old, new, message):
     status, _, error = cli("run", "job.toml", "-o", "out")
     assert status == 2 and error.count("\n") == 1 and "job.toml" in error and message in error
     assert not (tmp_path / "out").exists()
+
+
+def test_level_above_dissociation_is_refused(cli):
+    shallow = flags(system={"bath_modes": 0, "depth": "1e-4 au"}, sampling={"kind": "levels"})
+    assert "the well of mode 1 does not hold v = 5" in cli("check", JOBS / "morse_bath_4.toml", *shallow)[2]
 
 
 @pytest.mark.parametrize("words", [["--set", "seed"], ["--set", "sampling.seed.x=1"], ["--walltime", "soon"]])
@@ -134,7 +138,9 @@ def test_imports_point_one_way():
     import ast
 
     order = ["job", "potentials", "sampling", "dynamics", "amplitudes", "spectrum"]
-    banned = {name: {*order[k + 1 :], "report", "farm", "store", "cli", "mpi4py", "h5py"} for k, name in enumerate(order)}
+    banned = {
+        name: {*order[k + 1 :], "report", "farm", "store", "cli", "mpi4py", "h5py"} for k, name in enumerate(order)
+    }
     for folder, names in (banned | {"farm": {*order, "plan", "store", "h5py"}}).items():
         for path in (JOBS.parent / "sam_hpc" / folder).rglob("*.py"):
             depth = len(path.relative_to(JOBS.parent / "sam_hpc").parts)

@@ -17,16 +17,15 @@ from sam_hpc.units import CM1
 from tests import reference
 from tests.support import energies, finished_flight, shipped
 
-FORCE_FIELD = "1 1000\n2 1450\n3 2100\n1 1 1 -150\n1 2 3 120\n1 1 2 90\n3 3 3 -300\n2 2 3 3 40\n1 1 1 1 50\n1 1 2 2 3 3 6\n"
+FORCE_FIELD = (
+    "1 1000\n2 1450\n3 2100\n1 1 1 -150\n1 2 3 120\n1 1 2 90\n3 3 3 -300\n2 2 3 3 40\n1 1 1 1 50\n1 1 2 2 3 3 6\n"
+)
 SYSTEMS = {
     "rank one": {"model": "morse-bath", "bath_modes": 3, "depth": "0.01 au", "max_frequency": 1.3, "cutoff": 1},
     "dense lanes": {"model": "force-field", "file": "test.ff"},
     "blocks": {"model": "matrix", "modes": [1, 2, 3, 33, 34, 62], "excited_modes": 3},
 }
-REFERENCES = {
-    "plain": {},
-    "custom": {"momenta": [1.4, 0.7], "widths": {1: 1.5, 3: 0.6}, "parities": ["odd", "even"]},
-}
+REFERENCES = {"plain": {}, "custom": {"momenta": [1.4, 0.7], "widths": {1: 1.5, 3: 0.6}, "parities": ["odd", "even"]}}
 
 
 def potential_of(job, plan):
@@ -109,7 +108,9 @@ def test_phase_of_a_huge_bath_matches_between_engines():
     from sam_hpc.native.kernel import Routine
     from sam_hpc.potentials.base import Surface, new_point
 
-    job = shipped("morse_bath_18", system={"bath_modes": 199, "max_frequency": 1.2, "cutoff": 1.0}, sampling={"levels": 4})
+    job = shipped(
+        "morse_bath_18", system={"bath_modes": 199, "max_frequency": 1.2, "cutoff": 1.0}, sampling={"levels": 4}
+    )
     plan, lanes, engine = launched(job)
     advance(engine, 40)
     expected, rest, point = engine.scalars[PHASE, 0], reference.rest_of(lanes), new_point(200)

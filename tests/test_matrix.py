@@ -60,9 +60,15 @@ def test_shells_hold_the_papers_counts():
 
 def test_iodine_in_krypton_has_the_reference_modes():
     cell = model()
-    frequencies, labels, positions = cell.frequencies / CM1, cell.prepared["labels"].tolist(), cell.prepared["positions"]
+    frequencies, labels, positions = (
+        cell.frequencies / CM1,
+        cell.prepared["labels"].tolist(),
+        cell.prepared["positions"],
+    )
     assert np.linalg.norm(positions[1] - positions[0]) / ANGSTROM == pytest.approx(2.67291, abs=1e-5)
-    assert [frequencies[0], frequencies[1:].min(), frequencies[1:].max()] == pytest.approx([211.823, 11.280, 56.957], abs=1e-3)
+    assert [frequencies[0], frequencies[1:].min(), frequencies[1:].max()] == pytest.approx(
+        [211.823, 11.280, 56.957], abs=1e-3
+    )
     assert sorted(Counter(labels).values()) == [22, 24, 27, 28, 29, 30, 30, 32]
     assert set(labels[:32]) == {"Ag"} and len(set(labels[32:60])) == 1
     assert [label[-1] for label in labels] == ["g"] * 111 + ["u"] * 111
@@ -80,17 +86,25 @@ def test_selection_by_count_symmetry_and_list():
 
 @pytest.mark.parametrize(
     "keys",
-    [{}, {"modes": 108, "excited_modes": 60}, {"modes": 222, "excited_modes": 32}, CO_IN_ARGON,
-     CO_IN_ARGON | {"mobile_shells": 0}, {"masses": ["127 amu", "129 amu"], "excited_modes": "A1"}],
+    [
+        {},
+        {"modes": 108, "excited_modes": 60},
+        {"modes": 222, "excited_modes": 32},
+        CO_IN_ARGON,
+        CO_IN_ARGON | {"mobile_shells": 0},
+        {"masses": ["127 amu", "129 amu"], "excited_modes": "A1"},
+    ],
     ids=["no symmetry", "C2h", "D2h", "CO in Ar", "rigid host", "C2v"],
-)  # fmt: skip
+)
 def test_kernel_matches_plain_sum_and_finite_differences(keys):
     cell, random = model(**keys), np.random.default_rng(2)
     size, frequencies = len(cell.frequencies), cell.frequencies
     reduced, full = rest_of(cell.surface(cell.excited)), rest_of(cell.surface(np.ones(size, bool)))
     x = cell.excited * random.uniform(-1, 1, size)
     energy, gradient, hessian = reduced(x)
-    assert energy + 0.5 * frequencies @ x**2 == pytest.approx(plain_energy(cell, x) - plain_energy(cell, 0 * x), abs=1e-13)
+    assert energy + 0.5 * frequencies @ x**2 == pytest.approx(
+        plain_energy(cell, x) - plain_energy(cell, 0 * x), abs=1e-13
+    )
     for got, expected in zip((gradient, hessian), full(x)[1:], strict=True):
         np.testing.assert_allclose(got, expected, atol=1e-14)
     for direction in 1e-4 * random.standard_normal((3, size)):
@@ -104,7 +118,9 @@ def test_kernel_matches_plain_sum_and_finite_differences(keys):
 def test_modes_are_mass_orthonormal():
     cell = model(**CO_IN_ARGON)
     masses = np.array([12, 15.995, *[39.948] * 18]) * DALTON
-    modes = (cell.prepared["displacements"] * np.sqrt(masses)[:, None]).reshape(60, -1) * np.sqrt(cell.frequencies)[:, None]
+    modes = (cell.prepared["displacements"] * np.sqrt(masses)[:, None]).reshape(60, -1) * np.sqrt(cell.frequencies)[
+        :, None
+    ]
     np.testing.assert_allclose(modes @ modes.T, np.eye(60), atol=1e-10)
     assert cell.frequencies[0] == cell.frequencies.max()
 

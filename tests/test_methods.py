@@ -62,8 +62,15 @@ def test_parity_keeps_every_other_line(run, parity, kept):
 
 
 def test_parity_on_sixty_modes_is_cheap(run):
-    result = run(shipped("morse_bath_18", system={"bath_modes": 59}, method={"name": "ta"},
-                         reference={"parities": ["even"] * 60}, propagation={"steps": 256}))  # fmt: skip
+    result = run(
+        shipped(
+            "morse_bath_18",
+            system={"bath_modes": 59},
+            method={"name": "ta"},
+            reference={"parities": ["even"] * 60},
+            propagation={"steps": 256},
+        )
+    )
     assert np.isfinite(result.intensity).all() and result.intensity.max() > 0
 
 
@@ -79,7 +86,9 @@ def exact_levels():
 
 @pytest.mark.parametrize(("method", "count", "within"), [("sam", 6, 0.1), ("mixed", 6, 0.1), ("ta", 4, 0.2)])
 def test_morse_bath_matches_exact_diagonalisation(run, exact_levels, method, count, within):
-    result = run(shipped("morse_bath_4", method={"name": method}, sampling={"trajectories": 2048 if method == "ta" else 256}))
+    result = run(
+        shipped("morse_bath_4", method={"name": method}, sampling={"trajectories": 2048 if method == "ta" else 256})
+    )
     np.testing.assert_allclose(energies(result)[:count], exact_levels[:count], atol=within)
     assert not result.warnings
 
@@ -102,8 +111,15 @@ def test_bare_morse_gives_its_constants(run):
 
 @pytest.mark.parametrize("method", ["sam", "mixed", "ta"])
 def test_sixty_bath_modes(run, method):
-    result = run(shipped("morse_bath_4", system={"bath_modes": 60}, method={"name": method},
-                         sampling={"trajectories": 128}, propagation={"steps": 512}))  # fmt: skip
+    result = run(
+        shipped(
+            "morse_bath_4",
+            system={"bath_modes": 60},
+            method={"name": method},
+            sampling={"trajectories": 128},
+            propagation={"steps": 512},
+        )
+    )
     assert result.summary()["trajectories"] == {"total": 128, "done": 128, "discarded": 0}
     assert np.isfinite(result.standard_error).all() and result.intensity.max() > 0
     if method == "ta":
@@ -115,7 +131,10 @@ def test_sixty_bath_modes(run, method):
     [
         ({"sampling": {"trajectories": 512}, "propagation": {"steps": 1024}}, "morse_bath_4"),
         ({"sampling": {"trajectories": 512}, "propagation": {"steps": 1024, "substeps": 1}}, "henon_heiles"),
-        ({"sampling": {"kind": "spacings", "levels": 4, "replicas": 16}, "propagation": {"steps": 1024}}, "morse_bath_18"),
+        (
+            {"sampling": {"kind": "spacings", "levels": 4, "replicas": 16}, "propagation": {"steps": 1024}},
+            "morse_bath_18",
+        ),
     ],
     ids=["sam", "ta", "replicas"],
 )
@@ -167,8 +186,13 @@ def test_energy_drift_is_discarded(run):
 
 
 def test_mixed_says_when_it_has_faded(run):
-    job = shipped("henon_heiles", method={"name": "mixed"}, reference={"momenta": [1, 3]},
-                  sampling={"trajectories": 64}, propagation={"substeps": 2})  # fmt: skip
+    job = shipped(
+        "henon_heiles",
+        method={"name": "mixed"},
+        reference={"momenta": [1, 3]},
+        sampling={"trajectories": 64},
+        propagation={"substeps": 2},
+    )
     assert any("no longer reliable" in warning for warning in run(job).warnings)
 
 

@@ -54,13 +54,16 @@ def test_spectrum_is_identical_on_1_2_and_5_ranks(tmp_path):
         assert_identical(tmp_path / "1", tmp_path / str(ranks))
 
 
+def last_write(folder):
+    return (folder / "run.h5").stat().st_mtime_ns if (folder / "run.h5").exists() else None
+
+
 def survive_kills(words, folder, kills, longest_wait):
     chance, saved, interrupted = random.Random(kills), 0.0, 0
     for _ in range(kills):
-        written = (folder / "run.h5").stat().st_mtime_ns if (folder / "run.h5").exists() else None
+        written = last_write(folder)
         with background(*words, "-o", folder, ranks=chance.choice([None, 2, 3])) as process:
-            path = folder / "run.h5"
-            wait_until(lambda: process.poll() is not None or (path.exists() and path.stat().st_mtime_ns != written))  # noqa: B023
+            wait_until(lambda written=written: process.poll() is not None or last_write(folder) != written)
             time.sleep(chance.uniform(0, longest_wait))
             interrupted += process.poll() is None
             kill_all(process)
@@ -120,7 +123,7 @@ def test_live_run_can_be_watched_but_not_joined(tmp_path, cli):
         status, _, error = cli(*ENDLESS, "-o", "out")
         assert status == 2 and "another run" in error
         assert process.poll() is None
-    assert "stopped" in cli("status", "out")[1]
+    assert wait_until(lambda: "stopped" in cli("status", "out")[1], timeout=5)
 
 
 def test_bad_input_is_one_message_and_exit_2_on_every_rank(tmp_path):
@@ -156,7 +159,13 @@ def test_workers_exception_ends_the_job_resumably(tmp_path):
     (tmp_path / "faulty.py").write_text(FAULTY_PLUGIN)
     (tmp_path / "job.toml").write_text('[system]\nmodel = "plugin"\nfile = "faulty.py"\n')
     (tmp_path / "broken").touch()
-    words = ["run", "job.toml", "-o", "out", *flags(sampling={"trajectories": 8}, propagation={"steps": 64, "substeps": 1})]
+    words = [
+        "run",
+        "job.toml",
+        "-o",
+        "out",
+        *flags(sampling={"trajectories": 8}, propagation={"steps": 64, "substeps": 1}),
+    ]
     error = sam_hpc(*words, ranks=2, status=1, cwd=tmp_path).stderr
     assert "rank 1 failed" in error and "licence expired" in error
     (tmp_path / "broken").unlink()

@@ -22,7 +22,7 @@ class Arguments(NamedTuple):
 def evaluate(pointer: Pointer[Arguments], count: int):
     t = pointer[0]
     for i in range(count):
-        t.exponential[i], t.turn[i], t.argument[i] = exp(t.x[i]), cis(t.x[i]), angle(complex_of(t.x[i], t.y[i]))
+        t.exponential[i], t.turn[i], t.argument[i] = (exp(t.x[i]), cis(t.x[i]), angle(complex_of(t.x[i], t.y[i])))
 
 
 def test_elementary_functions_match_numpy():
@@ -63,6 +63,8 @@ def test_other_cpu_gets_its_own_cache_which_survives_damage(tmp_path):
     for path in tmp_path.glob("generic-*/*morse*/*/*.nbc"):
         path.write_bytes(b"damaged")
     sam_hpc(*job, "-o", tmp_path / "damaged", env=generic)
-    native, cold, warm, damaged = (Result.open(tmp_path / name).intensity for name in ("native", "cold", "warm", "damaged"))
+    native, cold, warm, damaged = (
+        Result.open(tmp_path / name).intensity for name in ("native", "cold", "warm", "damaged")
+    )
     assert cold.tobytes() == warm.tobytes() == damaged.tobytes()
     np.testing.assert_allclose(cold, native, atol=1e-9 * native.max())

@@ -41,9 +41,14 @@ def plugin_job(tmp_path, compiled=False, without=(), edit=("", ""), **tables):
 
 @pytest.mark.parametrize(
     ("method", "compiled", "without"),
-    [("ta", False, ()), ("mixed", False, ("hessian",)), ("sam", False, ("hessian", "gradient")),
-     ("mixed", True, ()), ("ta", True, ("hessian", "gradient"))],
-)  # fmt: skip
+    [
+        ("ta", False, ()),
+        ("mixed", False, ("hessian",)),
+        ("sam", False, ("hessian", "gradient")),
+        ("mixed", True, ()),
+        ("ta", True, ("hessian", "gradient")),
+    ],
+)
 def test_plugin_and_force_field_give_one_spectrum(run, tmp_path, method, compiled, without):
     field = {"model": "force-field", "file": JOBS / "henon_heiles.ff"}
     expected = run(Job({"system": field, "method": {"name": method}, **SHORT})).intensity
@@ -53,11 +58,15 @@ def test_plugin_and_force_field_give_one_spectrum(run, tmp_path, method, compile
 
 @pytest.mark.parametrize(
     ("edit", "message"),
-    [(("x[1] + 2 * L", "x[1] + 2.1 * L"), r"gradient\(x\) disagrees.*element \[1\]"),
-     (("1 + 2 * L", "1 + L"), r"hessian\(x\) disagrees.*element \[1, 1\]"),
-     (("L = 80", "L = = 80"), "line 6: SyntaxError"), (("L * (x[0] * x[1]", "M * (x[0] * x[1]"), "line 10: NameError"),
-     (("masses", "weights"), "`masses` is missing"), (("[1.0, 1.0]", "[1.0]"), "lengths disagree")],
-)  # fmt: skip
+    [
+        (("x[1] + 2 * L", "x[1] + 2.1 * L"), r"gradient\(x\) disagrees.*element \[1\]"),
+        (("1 + 2 * L", "1 + L"), r"hessian\(x\) disagrees.*element \[1, 1\]"),
+        (("L = 80", "L = = 80"), "line 6: SyntaxError"),
+        (("L * (x[0] * x[1]", "M * (x[0] * x[1]"), "line 10: NameError"),
+        (("masses", "weights"), "`masses` is missing"),
+        (("[1.0, 1.0]", "[1.0]"), "lengths disagree"),
+    ],
+)
 def test_bad_plugin_is_refused_before_the_run(run, tmp_path, edit, message):
     with pytest.raises(InputError, match=rf"mine\.py.*{message}"):
         run(plugin_job(tmp_path, edit=edit))
@@ -71,7 +80,7 @@ class MorseWithHessian(MorsePotential):
     def get_hessian(self, atoms):
         MorseWithHessian.calls += 1
         bond = atoms.positions[1] - atoms.positions[0]
-        r, alpha, depth = np.linalg.norm(bond), self.parameters.rho0 / self.parameters.r0, self.parameters.epsilon
+        r, alpha, depth = (np.linalg.norm(bond), self.parameters.rho0 / self.parameters.r0, self.parameters.epsilon)
         decay, along = np.exp(-alpha * (r - self.parameters.r0)), np.outer(bond, bond) / r**2
         block = 2 * depth * alpha * decay * (alpha * (2 * decay - 1) * along + (1 - decay) / r * (np.eye(3) - along))
         return np.kron([[1, -1], [-1, 1]], block)
@@ -132,9 +141,13 @@ def test_linear_molecule_keeps_both_bends_and_a_saddle_is_named(tmp_path):
 
 @pytest.mark.parametrize(
     ("keys", "message"),
-    [({"calculator": "nothing:Here"}, "system.calculator: cannot load"), ({"fixed_atoms": [3]}, "no atom 3"),
-     ({"fixed_atoms": [1, 2]}, "nothing can vibrate"), ({}, "system.calculator: it failed")],
-)  # fmt: skip
+    [
+        ({"calculator": "nothing:Here"}, "system.calculator: cannot load"),
+        ({"fixed_atoms": [3]}, "no atom 3"),
+        ({"fixed_atoms": [1, 2]}, "nothing can vibrate"),
+        ({}, "system.calculator: it failed"),
+    ],
+)
 def test_bad_ase_input(run, tmp_path, keys, message):
     with pytest.raises(InputError, match=message):
         run(ase_job(tmp_path, ["H 0 0 0", "H 0 0 0.8" if keys else "U 0 0 2"], **keys))
@@ -150,7 +163,9 @@ def test_xtb_resumes_to_the_last_bit(tmp_path):
     assert_identical(tmp_path / "whole", tmp_path / "parts")
 
 
-@pytest.mark.parametrize(("name", "within"), [("h2o", [15, 15, 40, 15]), pytest.param("h2co", 10, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("name", "within"), [("h2o", [15, 15, 40, 15]), pytest.param("h2co", 10, marks=pytest.mark.slow)]
+)
 def test_published_levels(run, name, within):
     if not (path := ROOT.parent / "shared/data" / f"{name}.ff").exists():
         pytest.skip(f"{name}.ff is third-party data, and is not here")

@@ -14,7 +14,18 @@ from sam_hpc.potentials.structure import read_structure
 from sam_hpc.potentials.xyz_file import read_xyz
 from tests.support import JOBS
 
-ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "latin-1", "mac-roman", "cp850"]
+ENCODINGS = [
+    "utf-8",
+    "utf-8-sig",
+    "utf-16",
+    "utf-16-le",
+    "utf-16-be",
+    "utf-32",
+    "cp1252",
+    "latin-1",
+    "mac-roman",
+    "cp850",
+]
 
 
 def saved(path, lines, chance):
@@ -32,7 +43,10 @@ def spelt(number, chance):
 def test_force_field(tmp_path, seed):
     chance = random.Random(seed)
     frequencies = [round(chance.uniform(100, 4000), 3) for _ in range(4)]
-    terms = {tuple(sorted(chance.choices(range(4), k=chance.randint(3, 6)))): round(chance.uniform(-99, 99), 4) for _ in range(9)}
+    terms = {
+        tuple(sorted(chance.choices(range(4), k=chance.randint(3, 6)))): round(chance.uniform(-99, 99), 4)
+        for _ in range(9)
+    }
     entries = [*(((mode,), value) for mode, value in enumerate(frequencies)), *terms.items(), next(iter(terms.items()))]
     lines = ["", "# Å, café", "! Fortran's comment"]
     for indices, value in entries:
@@ -44,10 +58,19 @@ def test_force_field(tmp_path, seed):
 
 @pytest.mark.parametrize(
     ("line", "message"),
-    [("2 1 1 6", "5.0 on line 3"), ("1 1 3 2", "index 3 is out of range"), ("0 1 1 2", "count from 1"),
-     ("1 1 1 nan", "not a finite number"), ("1 1 1 1e999", "not a finite"), ("1 1 1 2,5", "decimal point"),
-     ("1 2 3.0", "2 indices"), ("1 1 1 1 1 1 1 3", "7 indices"), ("3 -5", "impossible"), ("4 500", "out of range")],
-)  # fmt: skip
+    [
+        ("2 1 1 6", "5.0 on line 3"),
+        ("1 1 3 2", "index 3 is out of range"),
+        ("0 1 1 2", "count from 1"),
+        ("1 1 1 nan", "not a finite number"),
+        ("1 1 1 1e999", "not a finite"),
+        ("1 1 1 2,5", "decimal point"),
+        ("1 2 3.0", "2 indices"),
+        ("1 1 1 1 1 1 1 3", "7 indices"),
+        ("3 -5", "impossible"),
+        ("4 500", "out of range"),
+    ],
+)
 def test_ambiguous_force_field_is_refused_by_line(tmp_path, line, message):
     (tmp_path / "a.ff").write_text(f"1 100\n2 200\n1 1 2 5\n{line}\n")
     with pytest.raises(InputError, match=rf"a\.ff, line 4: .*{message}"):
@@ -72,10 +95,16 @@ def test_xyz(tmp_path, seed):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("2\n\nH 0 0 0\nH 0 0 nan", "line 4.*not a finite"), ("3\n\nH 0 0 0\nH 0 0 1", "line 1: the count is 3, but 2"),
-     ("1\n\nH 0 0 0\nH 0 0 1", "count is 1, but 2"), ("2\n\nH 0 0 0\nQq 0 0 1", "line 4.*not an element"),
-     ("H 0 0 0\nH 0 0 1", "line 1.*number of atoms"), ("", "number of atoms"), ("2\n\nH 0 0 0\nH 0 0 0", "on each other")],
-)  # fmt: skip
+    [
+        ("2\n\nH 0 0 0\nH 0 0 nan", "line 4.*not a finite"),
+        ("3\n\nH 0 0 0\nH 0 0 1", "line 1: the count is 3, but 2"),
+        ("1\n\nH 0 0 0\nH 0 0 1", "count is 1, but 2"),
+        ("2\n\nH 0 0 0\nQq 0 0 1", "line 4.*not an element"),
+        ("H 0 0 0\nH 0 0 1", "line 1.*number of atoms"),
+        ("", "number of atoms"),
+        ("2\n\nH 0 0 0\nH 0 0 0", "on each other"),
+    ],
+)
 def test_bad_xyz_is_refused(tmp_path, text, message):
     (tmp_path / "a.xyz").write_text(text)
     with pytest.raises(InputError, match=message):
@@ -103,12 +132,19 @@ def test_job_file(tmp_path, seed):
 
 @pytest.mark.parametrize(
     ("dimension", "value", "spellings"),
-    [("energy", 1 / 219474.6313632, ["1 cm-1", "1cm^-1", "1 1/cm", "1 cm⁻¹", "1 /cm", "1.0D0 cm**-1", "1 CM^{-1}", "1 cm\u22121"]),
-     ("energy", 1, ["1 hartree", "1 Eh", "1 a.u.", "27.211386246 eV", "2625.49964 kJ/mol", "627.509474 kcal/mol"]),
-     ("length", 1, ["1 bohr", "0.529177211 Å", "0.529177211 \u212b", "52.9177211 pm"]),
-     ("inverse length", 0.529177211, ["1 1/Å", "1 Å^-1", "1 angstrom-1", "10 nm-1"]),
-     ("mass", 1822.888486, ["1 amu", "1 u", "1\u00a0Da"]), ("time", 41.341373, ["1 fs", "1/1000 ps"])],
-)  # fmt: skip
+    [
+        (
+            "energy",
+            1 / 219474.6313632,
+            ["1 cm-1", "1cm^-1", "1 1/cm", "1 cm⁻¹", "1 /cm", "1.0D0 cm**-1", "1 CM^{-1}", "1 cm\u22121"],
+        ),
+        ("energy", 1, ["1 hartree", "1 Eh", "1 a.u.", "27.211386246 eV", "2625.49964 kJ/mol", "627.509474 kcal/mol"]),
+        ("length", 1, ["1 bohr", "0.529177211 Å", "0.529177211 \u212b", "52.9177211 pm"]),
+        ("inverse length", 0.529177211, ["1 1/Å", "1 Å^-1", "1 angstrom-1", "10 nm-1"]),
+        ("mass", 1822.888486, ["1 amu", "1 u", "1\u00a0Da"]),
+        ("time", 41.341373, ["1 fs", "1/1000 ps"]),
+    ],
+)
 def test_unit_spellings(dimension, value, spellings):
     np.testing.assert_allclose([parse_quantity(text, dimension) for text in spellings], value, rtol=2e-8)
 

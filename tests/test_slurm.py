@@ -8,20 +8,10 @@ import time
 import pytest
 
 from sam_hpc.cli.batch_script import SUPERVISION, TRAPS
-from tests.support import (
-    JOBS,
-    ROOT,
-    assert_identical,
-    command,
-    execute,
-    flags,
-    sam_hpc,
-    saved_work,
-    wait_until,
-)
+from tests.support import JOBS, ROOT, assert_identical, command, execute, flags, sam_hpc, saved_work, wait_until
 
 AWKWARD = """it's "a" $(touch pwned) `dir` #1 %j \\n"""
-CELL = flags(sampling={"levels": 4}, propagation={"steps": 65536}, farm={"checkpoint_interval": "1 s"})
+CELL = flags(sampling={"levels": 4}, propagation={"steps": 32768}, farm={"checkpoint_interval": "1 s"})
 
 
 def test_script_to_copy_matches_the_generated_one():
@@ -42,7 +32,9 @@ def test_dry_run_prints_a_script_that_keeps_text_as_text(cli, tmp_path):
     assert not (tmp_path / "pwned").exists()
 
 
-@pytest.mark.parametrize("options", [["--name", "a\nrm x"], ["--time", "soon"], ["--set", "sampling.sed=1"], ["--sbatch=x y"]])
+@pytest.mark.parametrize(
+    "options", [["--name", "a\nrm x"], ["--time", "soon"], ["--set", "sampling.sed=1"], ["--sbatch=x y"]]
+)
 def test_bad_submission_is_refused(cli, options):
     assert cli("submit", JOBS / "two_oscillators.toml", "-o", "out", "--dry-run", *options)[0] == 2
 
@@ -78,7 +70,7 @@ def test_warned_job_requeues_and_gives_the_unbroken_spectrum(tmp_path):
     wait_until(lambda: saved_work(folder))
     slurm("scancel", "--batch", "--signal=USR1", job)
     assert final_state(job) == ("COMPLETED", 1)
-    log = (folder / f"slurm-{job}.out").read_text()
+    log = (folder / "slurm.out").read_text()
     assert all(text in log for text in ("stopped by SIGUSR1", "requeueing", "resuming", "2 rank(s)")), log
     assert field(job, "JobName") == AWKWARD and not list(tmp_path.rglob("pwned"))
     assert_identical(tmp_path / "unbroken", folder)
@@ -87,11 +79,13 @@ def test_warned_job_requeues_and_gives_the_unbroken_spectrum(tmp_path):
 @pytest.mark.slurm
 @pytest.mark.parametrize(("words", "state"), [([], "CANCELLED"), (["--batch", "--signal=USR1"], "FAILED")])
 def test_cancelled_or_capped_job_saves_and_stays_out(tmp_path, words, state):
-    job = submitted(JOBS / "i2_kr_108.toml", "-o", tmp_path, "-n", 2, "--max-requeues", 0 if words else 5)
-    wait_until((tmp_path / "run.h5").exists)
+    folder = tmp_path / "100%j"
+    job = submitted(JOBS / "i2_kr_108.toml", "-o", folder, "-n", 2, "--max-requeues", 0 if words else 5)
+    wait_until((folder / "run.h5").exists)
     time.sleep(2)
     slurm("scancel", *words, job)
-    assert final_state(job) == (state, 0) and saved_work(tmp_path) > 0
+    assert final_state(job) == (state, 0) and saved_work(folder) > 0
+    assert "saved" in (folder / "slurm.out").read_text()
 
 
 @pytest.mark.slurm

@@ -19,7 +19,9 @@ from tests.support import JOBS, ROOT, assert_identical, energies, flags, shipped
 
 
 def small(trajectories=40, **tables):
-    return shipped("morse_bath_4", **{"sampling": {"trajectories": trajectories}, "propagation": {"steps": 256}} | tables)
+    return shipped(
+        "morse_bath_4", **{"sampling": {"trajectories": trajectories}, "propagation": {"steps": 256}} | tables
+    )
 
 
 def run_in(folder, job):
@@ -41,9 +43,16 @@ def test_extending_equals_running_at_once(tmp_path, key):
 
 @pytest.mark.parametrize(
     ("table", "key", "value"),
-    [("sampling", "seed", 2), ("method", "name", "ta"), ("system", "depth", "0.058 au"), ("propagation", "steps", 128),
-     ("propagation", "step", "0.05 au"), ("reference", "widths", [1.1]), ("sampling", "levels", 2)],
-)  # fmt: skip
+    [
+        ("sampling", "seed", 2),
+        ("method", "name", "ta"),
+        ("system", "depth", "0.058 au"),
+        ("propagation", "steps", 128),
+        ("propagation", "step", "0.05 au"),
+        ("reference", "widths", [1.1]),
+        ("sampling", "levels", 2),
+    ],
+)
 def test_a_change_to_the_sums_is_refused_by_key(tmp_path, table, key, value):
     run_in(tmp_path, small())
     before = (tmp_path / "run.h5").read_bytes()
@@ -116,8 +125,12 @@ def test_full_disk_keeps_the_last_good_checkpoint(tmp_path):
     words = ["run", JOBS / "morse_bath_4.toml", "-o", tmp_path, *flags(propagation={"steps": 2048})]
     support.sam_hpc(*words, "--set=sampling.trajectories=2")
     limit = 2 * (tmp_path / "run.h5").stat().st_size
-    done = support.sam_hpc(*words, "--set=sampling.trajectories=64", status=1,
-                           preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))  # fmt: skip
+    done = support.sam_hpc(
+        *words,
+        "--set=sampling.trajectories=64",
+        status=1,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
+    )
     assert "run.h5: cannot be written" in done.stderr and "Traceback" not in done.stderr
     assert Result.open(tmp_path).summary()["trajectories"]["done"] == 2
     assert not list(tmp_path.glob(".*"))

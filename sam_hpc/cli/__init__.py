@@ -1,15 +1,19 @@
 """The command line. It imports nothing heavy until a command needs it."""
 
 import atexit
+import ctypes
 import logging
 import os
 import sys
+import threading
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
 from ..errors import InputError, RunError
+from ..farm.threads import THREAD_NAME, limit_libraries_before_import
 from .parser import build_parser
 
 
@@ -39,16 +43,24 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
 
 
-def script() -> NoReturn:
-    """Leaves without Python's teardown, which a thread still inside compiled code would not survive."""
-    from ..farm.threads import limit_libraries_before_import
-
-    limit_libraries_before_import()
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    status = main()
+def _leave(status: int) -> NoReturn:
+    """Skips Python's slow teardown. The C library's must run if it can, because MPICH takes its leave of
+    the launcher there; but a thread that is still inside a compiler or a calculator would not survive it."""
+    strays = [thread for thread in threading.enumerate() if thread.name == THREAD_NAME]
+    deadline = time.monotonic() + 1
+    for thread in strays:
+        thread.join(max(deadline - time.monotonic(), 0))
     atexit._run_exitfuncs()
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError):
             stream.flush()
+    if not any(thread.is_alive() for thread in strays):
+        ctypes.PyDLL(None).exit(status)
     os._exit(status)
+
+
+def script() -> NoReturn:
+    limit_libraries_before_import()
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    _leave(main())

@@ -53,7 +53,9 @@ def _directive(option: str, value: object = None) -> str:
         return f"#SBATCH {option}"
     text = str(value)
     if re.search(r"[\x00-\x1f\x7f]", text):
-        raise InputError(f"{option} {text!r}: an sbatch script cannot hold a line break or control character; rename it")
+        raise InputError(
+            f"{option} {text!r}: an sbatch script cannot hold a line break or control character; rename it"
+        )
     if not re.fullmatch(r"[\w@%+=:,./-]+", text):
         text = '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
     return f"#SBATCH {option}={text}"
@@ -64,6 +66,11 @@ def _extra_directive(option: str) -> str:
     if not re.fullmatch(r"--[a-z][a-z-]*", name):
         raise InputError(f"--sbatch {option!r}: give one long option, as in --sbatch=--mem=8G")
     return _directive(name, value if equals else None)
+
+
+def _literal_pattern(path: str) -> str:
+    """Slurm expands %j and the like in a log's whole path, unless it holds a backslash, which it then eats."""
+    return path.replace("\\", "\\\\") if "\\" in path else path.replace("%", "%%")
 
 
 def _clock(seconds: float) -> str:
@@ -92,8 +99,7 @@ def batch_script(arguments: Namespace) -> str:
         "--time": _clock(limit),
         "--partition": arguments.partition,
         "--account": arguments.account,
-        "--chdir": folder,
-        "--output": "slurm-%j.out",
+        "--output": _literal_pattern(str(folder / "slurm.out")),
         "--open-mode": "append",
         "--signal": f"B:USR1@{warning}",
     }

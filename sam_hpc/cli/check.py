@@ -38,10 +38,15 @@ def _core_seconds(job: Job, plan: Plan, total: int) -> tuple[float, int]:
 def _print_modes(plan: Plan) -> None:
     labels = plan.model.get("labels", [""] * len(plan.momenta))
     rows = (
-        [str(mode + 1), f"{frequency * CM1_PER_HARTREE:.3f}", str(labels[mode]), "HK" if mode in plan.sampled else "bath",
-         f"{plan.momenta[mode]:g}"]
+        [
+            str(mode + 1),
+            f"{frequency * CM1_PER_HARTREE:.3f}",
+            str(labels[mode]),
+            "HK" if mode in plan.sampled else "bath",
+            f"{plan.momenta[mode]:g}",
+        ]
         for mode, frequency in enumerate(plan.frequencies)
-    )  # fmt: skip
+    )
     print_table(terminal(), ["mode", "cm-1", "symmetry", "role", "momentum"], rows)
 
 

@@ -19,7 +19,7 @@ def main(arguments: Namespace) -> int:
     ledger, health = run.ledger, assess(run.plan, Batches(run.plan, run.ledger.sums))
     in_flight = sum(len(numbers) * saved["signals"].shape[-1] for numbers, saved in ledger.flights.items())
     saved_work = ledger.done.count + in_flight / run.plan.steps
-    work = owner.get("progress") or saved_work
+    work = max(owner.get("progress") or 0, saved_work)
     state = "complete" if ledger.complete else "stopped; run the same command again to resume"
     if owner and not ledger.complete:
         state = f"running on {owner['host']} (process {owner['pid']})"

@@ -180,9 +180,12 @@ class DenseEngine(Engine):
         self.state = {"x": t.point.x, "y": t.y, "scalars": t.scalars, "clock": t.clock, "frame": t.frame}
         if options.prefactor:
             self.state |= {
-                "pair_x": t.pair.x, "pair_y": t.pair.y, "pending": t.pair.pending,
-                "determinants": t.pair.determinants, "width_phase": t.width_phase,
-            }  # fmt: skip
+                "pair_x": t.pair.x,
+                "pair_y": t.pair.y,
+                "pending": t.pair.pending,
+                "determinants": t.pair.determinants,
+                "width_phase": t.width_phase,
+            }
         if surface.forget:
             self.capacity = self.grain
         self._kernel = _dense_trajectory.bind(t)

@@ -107,8 +107,10 @@ class LaneEngine(Engine):
 
     def __init__(self, surface: LaneSurface, options: Options) -> None:
         super().__init__(surface, options)
-        size, frame_count, dense = len(options.frequencies), 2 * len(options.frame_modes), surface.direction is None
-        scheme = new_scheme(options.frequencies, options.step, options.substeps, options.tolerance, surface.evaluate.link)
+        size, frame_count, dense = (len(options.frequencies), 2 * len(options.frame_modes), surface.direction is None)
+        scheme = new_scheme(
+            options.frequencies, options.step, options.substeps, options.tolerance, surface.evaluate.link
+        )
         widths = new_widths(options.widths)
         self._tables = t = _Tables(
             scheme=scheme,
@@ -127,9 +129,15 @@ class LaneEngine(Engine):
             metric=metric(options.widths),
         )
         self.state = {
-            "x": t.point.x, "y": t.y, "scalars": t.scalars, "clock": t.clock, "riccati": t.riccati.matrix,
-            "riccati_columns": t.riccati.columns, "riccati_gain": t.riccati.gain, "frame": t.frame,
-        }  # fmt: skip
+            "x": t.point.x,
+            "y": t.y,
+            "scalars": t.scalars,
+            "clock": t.clock,
+            "riccati": t.riccati.matrix,
+            "riccati_columns": t.riccati.columns,
+            "riccati_gain": t.riccati.gain,
+            "frame": t.frame,
+        }
         self._kernel = _lane_trajectories.bind(t)
 
     def _reset_stability(self) -> None:

@@ -26,7 +26,9 @@ class Duties:
 
 
 class Coordinator:
-    def __init__(self, world: World, ledger: Ledger, width: int, labourer: Labourer, stop: Stop, duties: Duties) -> None:
+    def __init__(
+        self, world: World, ledger: Ledger, width: int, labourer: Labourer, stop: Stop, duties: Duties
+    ) -> None:
         self._world = world
         self._labourer = labourer
         self._stop = stop

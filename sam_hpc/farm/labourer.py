@@ -114,7 +114,7 @@ class Labourer:
         if self._leaving:
             raise _Dismissed
         with self._lock:
-            outbox, self._outbox = self._outbox, Delivery()  # a failure below must not leave half a task behind
+            outbox, self._outbox = (self._outbox, Delivery())  # a failure below must not leave half a task behind
             for name, values in task.results():
                 outbox.sums.add(name, values)
             done = range((outbox.done or numbers)[0], numbers[-1] + 1, numbers.step)

@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable
 
+THREAD_NAME = "sam-hpc"
 _VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _STACK_BYTES = 128 * 2**20  # Fortran calculators keep large arrays on the stack
 
@@ -23,7 +24,7 @@ def start_thread(function: Callable[[], object]) -> threading.Thread:
     """A thread that does not keep the process alive."""
     usual = threading.stack_size(_STACK_BYTES)
     try:
-        thread = threading.Thread(target=function, daemon=True)
+        thread = threading.Thread(target=function, name=THREAD_NAME, daemon=True)
         thread.start()
     finally:
         threading.stack_size(usual)

@@ -130,7 +130,9 @@ class Job:
             if not self._file:
                 raise InputError(str(error)) from None
             path, text = self._file
-            if any(f"{error.key}.".startswith(f"{key}.") or key.startswith(f"{error.key}.") for key in self._overridden):
+            if any(
+                f"{error.key}.".startswith(f"{key}.") or key.startswith(f"{error.key}.") for key in self._overridden
+            ):
                 raise InputError(f"{path}, as overridden: {error}") from None
             line = line_of(text, error.key)
             raise InputError(f"{path}, line {line}: {error}" if line else f"{path}: {error}") from None

@@ -23,8 +23,9 @@ def _table(*rows: tuple[str, float]) -> dict[str, float]:
     return {name: size for names, size in rows for name in names.split()}
 
 
-_LENGTHS = _table(("Å angstrom ångström ångstrom ang a", ANGSTROM), ("bohr a0", 1), ("nm", 10 * ANGSTROM),
-                  ("pm", ANGSTROM / 100))  # fmt: skip
+_LENGTHS = _table(
+    ("Å angstrom ångström ångstrom ang a", ANGSTROM), ("bohr a0", 1), ("nm", 10 * ANGSTROM), ("pm", ANGSTROM / 100)
+)
 _ATOMIC = {"au": 1.0, "a.u.": 1.0}
 _UNITS = {
     "energy": _table(

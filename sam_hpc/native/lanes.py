@@ -12,14 +12,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import (
-    intrinsic,
-    lower_builtin,
-    make_attribute_wrapper,
-    models,
-    register_model,
-    type_callable,
-)
+from numba.extending import intrinsic, lower_builtin, make_attribute_wrapper, models, register_model, type_callable
 
 LANES = 8
 Value = Any  # a float, a complex number, or lanes of either; exists only in compiled code
@@ -72,9 +65,7 @@ def _parts(context: Any, builder: Any, value: Any, kind: Any) -> tuple[Any, Any]
     if kind == complex_lanes:
         return builder.extract_value(value, 0), builder.extract_value(value, 1)
     if isinstance(kind, types.Complex):
-        real, imag = (
-            _spread(context, builder, builder.extract_value(value, i), kind.underlying_float) for i in (0, 1)
-        )
+        real, imag = (_spread(context, builder, builder.extract_value(value, i), kind.underlying_float) for i in (0, 1))
         return real, imag
     return _spread(context, builder, value, kind), None
 

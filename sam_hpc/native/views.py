@@ -154,8 +154,9 @@ def numba_type(annotation: Any) -> Any:
 
 def pack(tables: Any) -> list[int]:
     """The 64-bit words of a NamedTuple of arguments. The caller keeps its arrays alive."""
+    kind: type = type(tables)
     words: list[int] = []
-    for (name, annotation), value in zip(_fields(type(tables)).items(), tables, strict=True):
+    for (name, annotation), value in zip(_fields(kind).items(), tables, strict=True):
         if annotation is int:
             words.append(int(value))
         elif annotation is float:
@@ -164,7 +165,7 @@ def pack(tables: Any) -> list[int]:
             element, ndim = annotation.__metadata__
             layout = (value.dtype, value.ndim, value.shape[ndim:], value.flags.c_contiguous)
             if layout != (element.dtype, ndim + len(element.trailing_shape), element.trailing_shape, True):
-                raise TypeError(f"{type(tables).__name__}.{name} has the wrong layout: {layout}")
+                raise TypeError(f"{kind.__name__}.{name} has the wrong layout: {layout}")
             words.append(value.ctypes.data)
             words.extend(prod(value.shape[axis:ndim]) for axis in range(1, ndim))
         else:

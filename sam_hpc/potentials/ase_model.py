@@ -85,8 +85,12 @@ class _Calculator:
         self.atoms = atoms
         atoms.set_constraint()
         atoms.calc = calculator
-        has_hessian = hasattr(calculator, "get_hessian") or "hessian" in getattr(calculator, "implemented_properties", ())
-        self.functions = Functions(self._energy, self._gradient, self._hessian if has_hessian else None, settings.difference_step)
+        has_hessian = hasattr(calculator, "get_hessian") or "hessian" in getattr(
+            calculator, "implemented_properties", ()
+        )
+        self.functions = Functions(
+            self._energy, self._gradient, self._hessian if has_hessian else None, settings.difference_step
+        )
 
     def forget(self) -> None:
         """Drop what was learnt from earlier geometries, such as the SCF guess."""
@@ -107,7 +111,11 @@ class _Calculator:
 
     def _hessian(self, place: np.ndarray) -> np.ndarray:
         calculator, atoms = self._calculator, self._at(place)
-        hessian = calculator.get_hessian(atoms) if hasattr(calculator, "get_hessian") else calculator.get_property("hessian", atoms)
+        hessian = (
+            calculator.get_hessian(atoms)
+            if hasattr(calculator, "get_hessian")
+            else calculator.get_property("hessian", atoms)
+        )
         return np.reshape(hessian, (len(place), len(place))) * (EV / ANGSTROM**2)
 
 
@@ -132,7 +140,7 @@ class Model(Potential):
         masses[[number - 1 for number in settings.masses]] = list(settings.masses.values())
         fixed[[number - 1 for number in settings.fixed_atoms]] = True
         calculator = _Calculator(settings, atoms)
-        functions, molecule = calculator.functions, Molecule(atoms.get_chemical_symbols(), fixed, atoms.pbc.any())
+        functions, molecule = (calculator.functions, Molecule(atoms.get_chemical_symbols(), fixed, atoms.pbc.any()))
         try:
             place = _optimise(atoms, fixed)
             if functions.hessian:

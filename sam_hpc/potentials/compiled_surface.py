@@ -51,7 +51,7 @@ def compile_rest(functions: Functions) -> Kernel:
     @inline
     def rows_by_differences(t: _Tables) -> None:
         for i in range(t.size):
-            ahead, behind = gradient(_place(t, i, t.difference_step)), gradient(_place(t, i, -t.difference_step))
+            ahead, behind = (gradient(_place(t, i, t.difference_step)), gradient(_place(t, i, -t.difference_step)))
             for k in range(t.length):
                 t.rows[i, k] = (ahead[k] - behind[k]) / (2 * t.difference_step)
 

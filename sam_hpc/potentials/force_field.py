@@ -100,9 +100,15 @@ def _tables(point: LanePoint, energy: Polynomial) -> _Tables:
         starts.append(len(columns))
     recipes = [(0, 0), *((column[indices[:-1]], indices[-1]) for indices in monomials[1:])]
     return _Tables(
-        point, len(point.x), len(monomials), aligned(recipes, np.int64), zeros(len(monomials), LANES),
-        aligned(starts, np.int64), aligned(columns, np.int64), aligned(coefficients),
-    )  # fmt: skip
+        point,
+        len(point.x),
+        len(monomials),
+        aligned(recipes, np.int64),
+        zeros(len(monomials), LANES),
+        aligned(starts, np.int64),
+        aligned(columns, np.int64),
+        aligned(coefficients),
+    )
 
 
 class Model(Potential):

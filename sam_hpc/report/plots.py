@@ -87,7 +87,9 @@ def _png(figure: Figure) -> bytes:
 
 def result_picture(result: "Result") -> bytes:
     figure = Figure(figsize=(10, 7), dpi=110)
-    upper, lower = figure.subplots(2, gridspec_kw={"left": 0.09, "right": 0.98, "bottom": 0.08, "top": 0.8, "hspace": 0.1})
+    upper, lower = figure.subplots(
+        2, gridspec_kw={"left": 0.09, "right": 0.98, "bottom": 0.08, "top": 0.8, "hspace": 0.1}
+    )
     draw_result(upper, result, logarithmic=False)
     draw_result(lower, result, logarithmic=True)
     upper.set_xlabel("")

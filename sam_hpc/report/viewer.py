@@ -22,7 +22,12 @@ def write_viewer_files(model: dict[str, np.ndarray], folder: Path) -> bool:
     moves = np.abs(displacements).max(axis=(0, 2)) > 1e-10
     xyz = [str(len(symbols)), 'Properties=species:S:1:pos:R:3:moves:L:1 pbc="F F F"']
     xyz += [f"{s:3}{_row(p / ANGSTROM)} {'FT'[int(m)]}" for s, p, m in zip(symbols, positions, moves, strict=True)]
-    molden = ["[Molden Format]", "[FREQ]", *(f"{w * CM1_PER_HARTREE:12.4f}" for w in model["frequencies"]), "[FR-COORD]"]
+    molden = [
+        "[Molden Format]",
+        "[FREQ]",
+        *(f"{w * CM1_PER_HARTREE:12.4f}" for w in model["frequencies"]),
+        "[FR-COORD]",
+    ]
     molden += [f"{symbol:3}{_row(position)}" for symbol, position in zip(symbols, positions, strict=True)]
     molden.append("[FR-NORM-COORD]")
     for number, mode in enumerate(displacements, 1):

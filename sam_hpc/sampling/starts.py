@@ -44,7 +44,7 @@ class Starts:
         scaled_actions = -np.log(tails)
         radii = np.sqrt(2 * plan.variances * scaled_actions)
         x, y = np.zeros(len(plan.momenta)), plan.momenta.copy()
-        x[plan.sampled], y[plan.sampled] = radii * np.cos(2 * np.pi * turns), radii * np.sin(2 * np.pi * turns)
+        x[plan.sampled], y[plan.sampled] = (radii * np.cos(2 * np.pi * turns), radii * np.sin(2 * np.pi * turns))
         return Start(x, y, plan.momenta, float(np.sum(scaled_actions + np.log(plan.variances))))
 
     def _level(self, number: int) -> Start:

@@ -93,9 +93,10 @@ def choose_states(
         launch[:, ladder_mode] = np.sqrt(2 * np.array(energies[len(states) :]) / frequencies[ladder_mode])
         if (unbound := np.isnan(excitations)).any() and (sampling.levels or sampling.kind != "monte-carlo"):
             raise SettingError(
-                _KEY, f"the well of mode {ladder_mode + 1} does not hold v = {states[unbound].max(axis=1).min()}; "
-                "ask for lower levels"
-            )  # fmt: skip
+                _KEY,
+                f"the well of mode {ladder_mode + 1} does not hold v = {states[unbound].max(axis=1).min()}; "
+                "ask for lower levels",
+            )
     if sampling.kind == "monte-carlo":
         targets, launch = targets[:0], launch[:0]
     return States(states, excitations, ladder_mode, probed, targets, parents, launch)

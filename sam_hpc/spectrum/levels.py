@@ -101,7 +101,7 @@ def _from_trajectories(plan: Plan, batches: Batches) -> list[_Found]:
         else:
             with np.errstate(invalid="ignore"):
                 estimate = (batches.mixtures @ sums[:, ENERGY]) / (batches.mixtures @ sums[:, CLEAR])
-            found.append(_Found(estimate, None, np.count_nonzero(sums[:, CLEAR]) > 1))
+            found.append(_Found(estimate, None, len(np.flatnonzero(sums[:, CLEAR])) > 1))
     return found
 
 

@@ -78,7 +78,9 @@ class Guard:
                 time.sleep(0.1)
         except OSError as error:
             kind = RunError if error.errno in _NO_ROOM else InputError
-            raise kind(f"{self._folder}: cannot write here ({error.strerror}); free space, or choose another folder") from None
+            raise kind(
+                f"{self._folder}: cannot write here ({error.strerror}); free space, or choose another folder"
+            ) from None
         self._heart.start()
 
     def _try_to_own(self) -> bool:
@@ -120,9 +122,13 @@ class Guard:
 
     def _beat(self) -> None:
         record = {
-            "host": socket.gethostname(), "pid": os.getpid(), "born": psutil.Process().create_time(),
-            "token": self._token, "beat": time.time(), "progress": self.progress,
-        }  # fmt: skip
+            "host": socket.gethostname(),
+            "pid": os.getpid(),
+            "born": psutil.Process().create_time(),
+            "token": self._token,
+            "beat": time.time(),
+            "progress": self.progress,
+        }
         os.pwrite(self._descriptor, json.dumps(record).encode().ljust(_RECORD_BYTES), 0)
         os.fsync(self._descriptor)
 

@@ -74,7 +74,11 @@ def _lennard_jones(epsilon: float, sigma: float, s: Value) -> Vector:
     inverse = 1.0 / s
     sixth = inverse * inverse * inverse * sigma**6
     scaled = 4.0 * epsilon * sixth
-    return scaled * (sixth - 1.0), scaled * inverse * (3.0 - 6.0 * sixth), scaled * inverse * inverse * (42.0 * sixth - 12.0)
+    return (
+        scaled * (sixth - 1.0),
+        scaled * inverse * (3.0 - 6.0 * sixth),
+        scaled * inverse * inverse * (42.0 * sixth - 12.0),
+    )
 
 
 @inline
@@ -162,7 +166,9 @@ def bond_vector(c: Cell) -> Vector:
 
 
 @inline
-def _add_guest_hessian(c: Cell, atom: int, group: int, i: int, j: int, rr: Value, rd: Value, dr: Value, dd: Value) -> None:
+def _add_guest_hessian(
+    c: Cell, atom: int, group: int, i: int, j: int, rr: Value, rd: Value, dr: Value, dd: Value
+) -> None:
     """Spread second derivatives by r = host − atom and d = second − first onto the atoms."""
     for m in range(2):
         r_m, d_m = -1.0 * (m == atom), 2.0 * m - 1.0
@@ -291,7 +297,9 @@ def matrix_potential(pointer: Pointer[Tables], order: int) -> None:
     point.stiff[0] = 2.0 * slope * _dot(stretch, stretch) + 4.0 * curvature * along * along - t.resting_curvature
     for block in range(c.block_count if order == HESSIAN else 0):
         size, hessian = t.block_sizes[block], point.hessian[block]
-        multiply(t.blas, (length, length, size), 1.0, c.hessians[block], PLAIN, t.transposes[block], 0.0, t.half_projected)
+        multiply(
+            t.blas, (length, length, size), 1.0, c.hessians[block], PLAIN, t.transposes[block], 0.0, t.half_projected
+        )
         multiply(t.blas, (size, length, size), 1.0, t.transforms[block], PLAIN, t.half_projected, 0.0, hessian)
         for k in range(size):
             hessian[k, k] -= t.block_frequencies[block, k]

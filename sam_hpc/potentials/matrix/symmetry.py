@@ -25,7 +25,7 @@ class Group(NamedTuple):
         """The part of (..., atoms, 3) displacements of the first atoms that has these characters."""
         count = vectors.shape[-2]
         terms = zip(characters, self.flips, self.images, strict=True)
-        return sum(sign * flip * vectors[..., image[:count], :] for sign, flip, image in terms) / len(self.flips)
+        return np.mean([sign * flip * vectors[..., image[:count], :] for sign, flip, image in terms], axis=0)
 
     def representations(self) -> dict[str, np.ndarray]:
         """Characters by Mulliken label, the totally symmetric one first."""

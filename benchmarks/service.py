@@ -1,0 +1,105 @@
+"""Rank 0's service time for a block, measured over MPI, and a PROJECTION from it to a large farm.
+
+Run it on two ranks: mpiexec -n 2 python -m benchmarks.service
+
+The projection replays the real dispatcher against simulated workers. One server takes the measured time
+for each delivery and each pulse. It leaves out a real network, start-up, and the final report.
+"""
+
+import heapq
+import time
+
+from sam_hpc import Job
+from sam_hpc.calculation import Calculation
+from sam_hpc.farm.dispatch import Dispatcher
+from sam_hpc.farm.labourer import Delivery
+from sam_hpc.farm.ledger import Ledger, NumberSet
+from sam_hpc.farm.worker import Pulse, pulse_interval
+from sam_hpc.farm.world import World, join_world
+from sam_hpc.plan import BATCHES
+from sam_hpc.planning import make_plan
+
+from .harness import job_file, new_parser, plot_rows, seconds_per_trajectory, write_rows
+
+_ROUNDS = 200
+
+
+def _send_deliveries(world: World, calculation: Calculation) -> None:
+    delivery, flight = Delivery(idle=True), calculation.begin(range(0, BATCHES * calculation.width, BATCHES))
+    while not flight.advance():
+        pass
+    for name, values in flight.results():
+        delivery.sums.add(name, values)
+    for message in [delivery] * _ROUNDS + [Pulse()] * _ROUNDS:
+        world.send(message, 0)
+        world.receive()
+
+
+def _serve(world: World, width: int) -> float:
+    """Mean seconds from finding a letter to having answered it."""
+    dispatcher, busy = Dispatcher(Ledger(2**30, NumberSet(BATCHES)), width, 1000), 0.0
+    for _ in range(_ROUNDS):
+        letter = None
+        while not letter:
+            began, letter = time.perf_counter(), world.poll()
+        if is_delivery := isinstance(letter[1], Delivery):
+            dispatcher.enter(1, letter[1])
+        world.send(dispatcher.next_for(1) if is_delivery else Pulse(), 1)
+        busy += time.perf_counter() - began
+    return busy / _ROUNDS
+
+
+def projected_efficiency(workers: int, total: int, width: int, task: float, service: float, pulse: float) -> float:
+    """Workers compute on while they answer a roll call, so checkpoints and pulses only slow the server."""
+    farm = World()
+    farm.size = workers
+    free_share = 1 - workers * (pulse / pulse_interval(farm, 300) + service / 60)
+    dispatcher = Dispatcher(Ledger(total, NumberSet(BATCHES)), width, workers)
+    dispatcher.service_seconds = service
+    arrivals = [(0.0, worker, 0, 0) for worker in range(workers)]
+    clock = 0.0
+    while arrivals:
+        arrival, worker, first, count = heapq.heappop(arrivals)
+        clock = max(clock, arrival) + (service if count else pulse) / free_share
+        done = range(first, first + count * BATCHES, BATCHES)
+        dispatcher.enter(worker, Delivery(done, seconds_per_task=task if count else None))
+        if assignment := dispatcher.next_for(worker):
+            block = assignment.block
+            heapq.heappush(arrivals, (clock + task * -(-len(block) // width), worker, block[0], len(block)))
+    return total / width * task / workers / clock
+
+
+def main() -> None:
+    parser = new_parser(__doc__, "service")
+    parser.add_argument("--job", default="morse_bath_4", help="a Monte Carlo job: a shipped name or a file")
+    parser.add_argument("--workers", type=int, nargs="+", default=[10, 100, 1000])
+    parser.add_argument("--per-worker", type=int, nargs="+", default=[1000, 10_000], help="trajectories for each")
+    arguments, world = parser.parse_args(), join_world()
+    if world.size != 2:
+        parser.error("start it on two ranks")
+    job = Job.load(job_file(arguments.job))
+    calculation = Calculation(job, make_plan(job))
+    if world.rank:
+        return _send_deliveries(world, calculation)
+    width = calculation.width
+    service, pulse = _serve(world, width), _serve(world, width)
+    world.flush()
+    task = width * seconds_per_trajectory(job, repeats=5)
+    rows = [
+        {
+            "workers": workers,
+            "trajectories_per_worker": each,
+            "measured_service_ms": 1e3 * service,
+            "projected_efficiency": projected_efficiency(workers, workers * each, width, task, service, pulse),
+        }
+        for each in arguments.per_worker
+        for workers in arguments.workers
+    ]
+    write_rows(arguments.output / "service.csv", rows)
+    plot_rows(
+        arguments.output / "service.png", rows, ["trajectories_per_worker"], "workers", "projected_efficiency", False
+    )
+
+
+if __name__ == "__main__":
+    main()

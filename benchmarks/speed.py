@@ -1,0 +1,77 @@
+"""The speed targets, each as a ratio or a time measured in this one run."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from sam_hpc import Job, run
+from sam_hpc.store.checkpoints import Checkpoints
+
+from .baselines import dense_floor, scalar_loop
+from .harness import Row, new_parser, seconds_per_trajectory, timed, timed_run, write_rows
+
+
+def _row(figure: str, value: float, unit: str, target: str = "") -> Row:
+    return {"figure": figure, "value": value, "unit": unit, "target": target}
+
+
+def _cell() -> list[Row]:
+    floor, ours = dense_floor(), seconds_per_trajectory(Job.shipped("i2_kr_108"))
+    exact = 16 * seconds_per_trajectory(
+        Job.shipped("i2_kr_108", {"propagation.hessian_every": "kick", "propagation.steps": 2**13})
+    )
+    return [
+        _row("dense floor", floor, "s"),
+        _row("i2_kr_108 trajectory", ours, "s"),
+        _row("dense floor / i2_kr_108 trajectory", floor / ours, "x", "10 or more"),
+        _row("the same with a Hessian at every kick", floor / exact, "x"),
+    ]
+
+
+def _bath(output: Path) -> list[Row]:
+    timed_run("morse_bath_4", {"sampling.trajectories": 1}, output)
+    before, ours, after = scalar_loop(), timed_run("morse_bath_4", {}, output).seconds / 10_000, scalar_loop()
+    scalar = min(before, after)
+    return [
+        _row("scalar loop", 1e3 * scalar, "ms"),
+        _row("morse_bath_4, whole command, a trajectory", 1e3 * ours, "ms"),
+        _row("scalar loop / morse_bath_4", scalar / ours, "x", "10 or more"),
+    ]
+
+
+def _checkpoint(name: str, overrides: dict[str, int], output: Path) -> Row:
+    """The sums have their full size after one trajectory in each batch."""
+    with tempfile.TemporaryDirectory(dir=output) as folder:
+        stored = run(Job.shipped(name, overrides), folder, walltime=15, progress=False)._run
+        began = time.perf_counter()
+        for _ in range(5):
+            Checkpoints(Path(folder)).save(stored)
+        return _row(f"{name} checkpoint, of a 60 s interval", (time.perf_counter() - began) / 5 / 0.6, "%", "under 2")
+
+
+def _start_up(output: Path) -> list[Row]:
+    small = {"sampling.trajectories": 128}
+    rows = []
+    for name, overrides in (("i2_kr_108", {"propagation.steps": 16}), ("two_oscillators", small)):
+        with tempfile.TemporaryDirectory() as cache:
+            cold = timed_run(name, overrides, output, environment={"SAM_HPC_CACHE": cache}).seconds
+        rows.append(_row(f"{name}, first compile and a short run", cold, "s", "under 60"))
+    warm = min(timed_run("two_oscillators", small, output).seconds for _ in range(4))
+    asking = min(timed([sys.executable, "-m", "sam_hpc", "--help"]).seconds for _ in range(3))
+    return [
+        *rows,
+        _row("two_oscillators, 128 trajectories", warm, "s", "under 3"),
+        _row("--help", asking, "s", "under 0.5"),
+    ]
+
+
+def main() -> None:
+    output = new_parser(__doc__, "speed").parse_args().output
+    rows = [*_cell(), *_bath(output), *_start_up(output)]
+    rows += [_checkpoint("morse_bath_4", {"sampling.trajectories": 16}, output), _checkpoint("i2_kr_108", {}, output)]
+    write_rows(output / "speed.csv", rows)
+
+
+if __name__ == "__main__":
+    main()
