@@ -1,6 +1,6 @@
 """The two textbook algorithms that speed is measured against."""
 
-import time
+import timeit
 
 import numpy as np
 from numba import njit
@@ -9,24 +9,25 @@ from scipy.linalg import lapack
 _YOSHIDA = 1 / (2 - 2 ** (1 / 3))
 
 
-def dense_floor(repeats: int = 2048) -> float:
+def dense_floor(repeats: int = 32) -> float:
     """Seconds for the textbook algorithm's BLAS and LAPACK calls alone, for one 108-mode trajectory.
 
     That is 2¹⁸ × (H·L, Lᵀ·HL and K·M) and 2¹⁷ complex LU factorisations. All calls cost the same, so a
-    sample of them is timed and scaled.
+    sample of them is timed and scaled. The fastest sample counts, which favours the baseline.
     """
     random = np.random.default_rng(0).standard_normal
     hessian, modes, monodromy = random((222, 222)), random((222, 108)), random((108, 216))
     half, projected, kick = np.empty((222, 108)), np.empty((108, 108)), np.empty((108, 216))
     prefactor = np.asfortranarray(random((108, 108)) + 1j * random((108, 108)))
-    began = time.perf_counter()
-    for _ in range(repeats):
+
+    def step() -> None:
         for _ in range(2):
             np.matmul(hessian, modes, out=half)
             np.matmul(modes.T, half, out=projected)
             np.matmul(projected, monodromy, out=kick)
         lapack.zgetrf(prefactor)
-    return (time.perf_counter() - began) * 2**17 / repeats
+
+    return min(timeit.repeat(step, number=128, repeat=repeats)) * 2**17 / 128
 
 
 @njit
@@ -102,8 +103,8 @@ def scalar_trajectory(
     return signal
 
 
-def scalar_loop(repeats: int = 20) -> float:
-    """Seconds for one `morse_bath_4` trajectory with its FFT."""
+def scalar_loop(repeats: int = 100) -> float:
+    """Seconds for one `morse_bath_4` trajectory with its FFT; the best of `repeats`."""
     from sam_hpc import Job
     from sam_hpc.planning import make_plan
 
@@ -111,7 +112,10 @@ def scalar_loop(repeats: int = 20) -> float:
     plan, depth = make_plan(job), float(job._system.model_dump()["depth"].split()[0])
     arguments = plan.frequencies, plan.model["direction"], depth, np.zeros(5), np.ones(5), plan.step
     scalar_trajectory(*arguments, 2)
-    began = time.perf_counter()
-    for _ in range(repeats):
-        np.abs(np.fft.ifft(scalar_trajectory(*arguments, plan.steps), 2 * plan.steps)) ** 2
-    return (time.perf_counter() - began) / repeats
+    return min(
+        timeit.repeat(
+            lambda: np.abs(np.fft.ifft(scalar_trajectory(*arguments, plan.steps), 2 * plan.steps)) ** 2,
+            number=1,
+            repeat=repeats,
+        )
+    )

@@ -123,9 +123,10 @@ class Flight:
             return values.reshape(-1, c.width)[:steps].T
 
         signals = self._signals[..., self._step : self._step + steps]
-        signals[:, 0] = series(c.amplitude(len(record)))[:count]
+        signals.real[:, 0], signals.imag[:, 0] = (series(part)[:count] for part in c.amplitude(len(record)))
         if c.ground_probe:
-            signals[:, 1:] = series(c.ground_probe(len(record)))[:count, np.newaxis]
+            parts = (series(part)[:count, np.newaxis] for part in c.ground_probe(len(record)))
+            signals.real[:, 1:], signals.imag[:, 1:] = parts
             for lane, probe, mode in zip(*np.nonzero(self._probe_quanta[:count]), strict=True):
                 x, y = (series(record[:, POSITIONS + row])[lane] for row in (mode, size + mode))
                 for _ in range(self._probe_quanta[lane, probe, mode]):

@@ -73,14 +73,11 @@ class Amplitude:
             term_signs=signs,
         )
         self._routine = method.kernel.bind(self.tables)
-        self._complex = np.empty((len(record), LANES), complex)
 
     def __call__(self, groups: int) -> np.ndarray:
-        """(groups, LANES) amplitudes, valid until the next call."""
+        """The real and imaginary parts, as (2, groups, LANES), valid until the next call."""
         self._routine(groups)
-        result = self._complex[:groups]
-        result.real, result.imag = self.tables.values[:groups, 0], self.tables.values[:groups, 1]
-        return result
+        return self.tables.values[:groups].swapaxes(0, 1)
 
 
 @inline

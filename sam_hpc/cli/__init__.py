@@ -2,6 +2,7 @@
 
 import atexit
 import ctypes
+import gc
 import logging
 import os
 import sys
@@ -61,6 +62,7 @@ def _leave(status: int) -> NoReturn:
 
 def script() -> NoReturn:
     limit_libraries_before_import()
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     _leave(main())

@@ -12,6 +12,7 @@ from .stop import Stop
 from .worker import Pulse, RollCall
 from .world import World, nap_after
 
+_MOST_RANKS_TO_JOIN = 128  # in a larger farm, quick answers are worth more than rank 0's own core
 _NAP_WHEN_ALONE = 0.05
 _PROGRESS_SECONDS = 0.25
 _LAST_CALL_PATIENCE = 2.5  # seconds of silence, within the five that a stop may take
@@ -54,7 +55,8 @@ class Coordinator:
             raise RunError(self._failure)
 
     def _serve_until_over(self) -> None:
-        for rank in reversed(range(self._world.size)):
+        size = self._world.size
+        for rank in reversed(range(0 if size <= _MOST_RANKS_TO_JOIN else 1, size)):
             self._assign(rank)
         called = shown = active = time.monotonic()
         collecting = False

@@ -20,12 +20,13 @@ class Dispatcher:
 
     def block_tasks(self) -> int:
         """Blocks lengthen with the farm, so that rank 0 keeps up, and shorten so that all end together."""
-        if not self._task_seconds:
-            return 1
-        shortest = self._workers * self.service_seconds / _BUSY_SHARE
         share = (self.ledger.total - self._taken.count) / self._width / self._workers
-        wanted = min(max(_BLOCK_SECONDS, shortest) / self._task_seconds, share / 2)
-        return max(1, round(max(wanted, min(share, _BUSY_SHARE * shortest / self._task_seconds))))
+        if not self._task_seconds:
+            return max(1, round(min(share / 2, self._workers / 4)))
+        # Tasks that a worker gets through while rank 0 serves every worker once.
+        one_round = self._workers * self.service_seconds / self._task_seconds
+        longest = max(_BLOCK_SECONDS / self._task_seconds, one_round / _BUSY_SHARE)
+        return max(1, round(max(min(longest, share / 2), one_round)))
 
     def next_for(self, worker: int) -> Assignment | None:
         if self._waiting:

@@ -27,7 +27,8 @@ def _range(result: "Result") -> tuple[float, float]:
     if not len(result._run.plan.parents):
         marks += [e for level in result.levels if level.energy_cm1 for e in (level.energy_cm1, level.harmonic_cm1)]
     marks = marks or result.energy_cm1[result.intensity >= _SHOWN * result.intensity.max()].tolist()
-    margin = max(0.06 * (max(marks) - min(marks)), 0.1 * result.harmonic_frequencies_cm1[0])
+    few_bins = result.energy_cm1[4] - result.energy_cm1[0]
+    margin = max(0.06 * (max(marks) - min(marks)), 0.1 * result.harmonic_frequencies_cm1[0], few_bins)
     return min(marks) - margin, max(marks) + margin
 
 
