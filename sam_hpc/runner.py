@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 COMPLETE, FAILED, BAD_INPUT, STOPPED = 0, 1, 2, 75
+_MOST_STEPS_TO_REPORT_ON_STOP = 2**17  # a larger spectrum takes longer to write than a stop may
 
 
 @dataclass
@@ -85,7 +86,8 @@ def _set_up(job: Job, folder: Path, checkpoints: "Checkpoints", world: World) ->
             require_memory(job, run.plan, world.ranks_on_node)
         _log.info("resuming: %d of %d trajectories are done", run.ledger.done.count, run.ledger.total)
     else:
-        with threadpool_limits(1):  # the normal modes' last bits must not depend on the machine's size
+        import_module("scipy.linalg")  # its BLAS must be loaded to be limited
+        with threadpool_limits(1, "blas"):  # the normal modes' last bits must not depend on the machine's size
             plan = make_plan(job, world.ranks_on_node)
         ledger = Ledger(job._tables.sampling.total(len(plan.targets)), NumberSet(BATCHES if plan.monte_carlo else 1))
         run = StoredRun(job.to_dict(), job._identity(), _versions(), plan, ledger)
@@ -137,12 +139,15 @@ class _Leader:
             self._farm(job, run, work)
         elif not self._checkpoints.newest_is_sound:
             self._checkpoints.save(run)
-        result = Result(run, self._folder)
-        write_outputs(result, self._folder)
+        ending = Ending(COMPLETE)
         if self._coordinator and not run.ledger.complete:
             reason = self._coordinator.stop_reason
-            return Ending(STOPPED, f"stopped by {reason} and saved; run the same command again to resume", result)
-        return Ending(COMPLETE, result=result)
+            ending = Ending(STOPPED, f"stopped by {reason} and saved; run the same command again to resume")
+            if run.plan.steps > _MOST_STEPS_TO_REPORT_ON_STOP:
+                return ending
+        ending.result = Result(run, self._folder)
+        write_outputs(ending.result, self._folder)
+        return ending
 
     def _farm(self, job: Job, run: "StoredRun", work: Work) -> None:
         from .report.progress import progress_display
@@ -155,6 +160,7 @@ class _Leader:
             self._checkpoints.save(run)
 
         save()
+        (self._folder / "summary.json").unlink(missing_ok=True)  # it may say "complete" of a run now extended
         _log.info(
             "%d modes, %d trajectories of %d steps, %d rank(s)",
             len(run.plan.momenta),

@@ -84,7 +84,10 @@ def exact_levels():
     return morse_bath_levels(6) / CM1
 
 
-@pytest.mark.parametrize(("method", "count", "within"), [("sam", 6, 0.1), ("mixed", 6, 0.1), ("ta", 4, 0.2)])
+@pytest.mark.parametrize(
+    ("method", "count", "within"),
+    [("sam", 6, 0.1), ("mixed", 6, 0.1), pytest.param("ta", 4, 0.2, marks=pytest.mark.slow)],
+)
 def test_morse_bath_matches_exact_diagonalisation(run, exact_levels, method, count, within):
     result = run(
         shipped("morse_bath_4", method={"name": method}, sampling={"trajectories": 2048 if method == "ta" else 256})
@@ -138,6 +141,7 @@ def test_sixty_bath_modes(run, method):
     ],
     ids=["sam", "ta", "replicas"],
 )
+@pytest.mark.slow
 def test_error_bars_match_the_scatter_over_twenty_seeds(tables, name):
     from sam_hpc.farm.sums import Sums
     from sam_hpc.spectrum.analysis import analyse
@@ -196,6 +200,7 @@ def test_mixed_says_when_it_has_faded(run):
     assert any("no longer reliable" in warning for warning in run(job).warnings)
 
 
+@pytest.mark.slow
 def test_henon_heiles_levels(run):
     result = run(shipped("henon_heiles", sampling={"trajectories": 2048}, propagation={"substeps": 1}))
     peaks = np.array([peak.energy_cm1 for peak in result.peaks]) * CM1

@@ -1,6 +1,8 @@
 """Force fields, plugins and ASE calculators."""
 
+import os
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -163,11 +165,10 @@ def test_xtb_resumes_to_the_last_bit(tmp_path):
     assert_identical(tmp_path / "whole", tmp_path / "parts")
 
 
-@pytest.mark.parametrize(
-    ("name", "within"), [("h2o", [15, 15, 40, 15]), pytest.param("h2co", 10, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "within"), [("h2o", [15, 15, 40, 15]), ("h2co", 10)])
 def test_published_levels(run, name, within):
-    if not (path := ROOT.parent / "shared/data" / f"{name}.ff").exists():
+    if not (path := Path(os.environ.get("SAM_HPC_TEST_DATA", ROOT.parent / "shared/data"), f"{name}.ff")).exists():
         pytest.skip(f"{name}.ff is third-party data, and is not here")
     zero_point, *fundamentals = map(float, re.findall(r"\d+\.\d+", re.search("zero point.*", path.read_text())[0]))
     overrides = settings(method={"name": "ta"}, sampling={"trajectories": 2048}, propagation={"step": "10 au"})

@@ -130,6 +130,12 @@ def test_job_file(tmp_path, seed):
     assert Job.load(saved(tmp_path / "a.toml", text.split("\n"), chance))._identity() == Job.load(clean)._identity()
 
 
+def test_a_legacy_byte_does_not_spoil_the_utf8_around_it(tmp_path):
+    clean = JOBS / "i2_kr_1.toml"
+    (tmp_path / "a.toml").write_bytes(b"# caf\xe9\n" + clean.read_bytes())
+    assert Job.load(tmp_path / "a.toml")._identity() == Job.load(clean)._identity()
+
+
 @pytest.mark.parametrize(
     ("dimension", "value", "spellings"),
     [

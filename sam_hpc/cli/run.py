@@ -40,7 +40,7 @@ def main(arguments: Namespace) -> int:
             print(f"sam-hpc: {ending.message}", flush=True)
         elif ending.message and not (world.rank and ending.orderly):
             print_error(ending.message)
-    except Exception:
+    except BaseException:
         report_crash(world)
     dismiss_workers(world, ending)
     world.finalise()

@@ -51,7 +51,9 @@ class Coordinator:
         finally:
             self._close()
         self._duties.save()
-        if self._failure:
+        self.stop_reason = self.stop_reason or self._stop.reason
+        # A signal also reaches the programs that a calculator runs, and their failure is then no news.
+        if self._failure and not self.stop_reason:
             raise RunError(self._failure)
 
     def _serve_until_over(self) -> None:

@@ -15,7 +15,8 @@ _BYTE_ORDER_MARKS = (
 )
 # Å is the only letter beyond ASCII that means anything here. Mac Roman and the DOS pages keep it
 # on bytes that Windows-1252 leaves unused, so one table reads all three.
-_LEGACY = {byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)} | {0x81: "Å", 0x8F: "Å"}
+_LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_LEGACY |= {0xDC81: "Å", 0xDC8F: "Å"}
 _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u2009": " ", "\u202f": " ", "\u2212": "-", "\u200b": None})
 NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 
@@ -27,10 +28,7 @@ def _decode(raw: bytes) -> str:
     even, odd = raw[0::2].count(0), raw[1::2].count(0)
     if max(even, odd) > len(raw) / 4:
         return raw.decode("utf-16-be" if even > odd else "utf-16-le")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("latin-1").translate(_LEGACY)
+    return raw.decode("utf-8", "surrogateescape").translate(_LEGACY)  # byte by byte, for files that mix both
 
 
 def read_text(path: Path) -> str:
