@@ -161,13 +161,8 @@ class _Leader:
 
         save()
         (self._folder / "summary.json").unlink(missing_ok=True)  # it may say "complete" of a run now extended
-        _log.info(
-            "%d modes, %d trajectories of %d steps, %d rank(s)",
-            len(run.plan.momenta),
-            total,
-            run.plan.steps,
-            self._world.size,
-        )
+        sizes = len(run.plan.momenta), total, run.plan.steps, self._world.size
+        _log.info("%d mode(s), %d trajectories of %d steps, %d rank(s)", *sizes)
         for rank in range(1, self._world.size):
             self._world.send(_Start(job, run.plan), rank)
         if self._world.size > 1:
@@ -186,7 +181,9 @@ class _Leader:
 
 
 def _follow(world: World, stop: Stop) -> Ending:
-    start_thread(lambda: import_module("sam_hpc.native.kernel").warm_up())  # while rank 0 sets up
+    from .native.kernel import warm_up
+
+    warm_up()  # while rank 0 sets up
     if isinstance(start := world.receive(), Ending):
         return start
     labourer = _labourer(start.job, lambda: _work(start.job, start.plan))

@@ -15,7 +15,6 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
@@ -123,5 +122,4 @@ kernel = Kernel
 
 def warm_up() -> None:
     """Do numba's own start-up now. It writes no file, so any rank may."""
-    with global_compiler_lock:
-        cpu_target.target_context.refresh()
+    cpu_target.target_context.refresh()
