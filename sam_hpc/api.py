@@ -1,6 +1,7 @@
 """Running a job from Python."""
 
 import os
+from numbers import Real
 from pathlib import Path
 
 from .errors import InputError, RunError
@@ -20,10 +21,14 @@ def run(
 ) -> Result:
     """Run a job, or a job file, into `folder`, or resume what the folder holds.
 
-    After `walltime` seconds, or on USR1 or TERM, the run is saved and the result is not `complete`.
-    Ctrl-C saves and then raises KeyboardInterrupt. Under an MPI launcher every rank must call this.
-    Raises InputError for bad input and RunError for other failures.
+    After `walltime` seconds the run is saved, and the result is not `complete`. A signal saves it too;
+    then Ctrl-C raises KeyboardInterrupt, and USR1 and TERM raise SystemExit(75). Under an MPI launcher
+    every rank must call this. Raises InputError for bad input and RunError for other failures.
     """
+    if not isinstance(job, Job | str | os.PathLike):
+        raise InputError("job: give a Job or a file's path; Job(tables) makes one from a dict")
+    if not isinstance(walltime, Real | None):
+        raise InputError(f"walltime: {walltime!r} is not a number; give seconds")
     stop, world = Stop(), join_world()
     stop.walltime = walltime
     stop.listen()
@@ -36,8 +41,10 @@ def run(
     finally:
         stop.stop_listening()
     dismiss_workers(world, ending)
-    if ending.status == STOPPED and stop.reason == "SIGINT":
+    if ending.stop_reason == "SIGINT":
         raise KeyboardInterrupt(ending.message)
+    if ending.stop_reason in ("SIGUSR1", "SIGTERM"):
+        raise SystemExit(STOPPED)
     if ending.status == BAD_INPUT:
         raise InputError(ending.message)
     if ending.status == COMPLETE or (ending.status == STOPPED and Path(folder, "run.h5").exists()):

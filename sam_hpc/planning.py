@@ -1,5 +1,6 @@
 """Turns a job into a Plan: normal modes, reference state, levels and integrator settings."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from .dynamics.choice import converged_substeps, hessian_interval
 from .errors import SettingError
 from .job.job import Job
 from .job.registry import method_module, model_module
+from .job.schema import SamplingTable
 from .memory import require_memory
 from .plan import Plan
 from .potentials.base import Potential
@@ -19,6 +21,7 @@ from .sampling.states import choose_states
 from .spectrum.grid import Grid
 from .units import CM1_PER_HARTREE
 
+_log = logging.getLogger(__name__)
 _PARITIES = {"even": 1.0, "odd": -1.0, "none": 0.0}
 _FEWEST_STEPS_PER_PERIOD = 2.5
 
@@ -92,9 +95,17 @@ def _with_integrator(job: Job, plan: Plan, potential: Potential) -> Plan:
     return replace(plan, substeps=substeps, hessian_every=interval)
 
 
+def _note_idle_count(sampling: SamplingTable) -> None:
+    """Not an error, so that one --set can switch the kind."""
+    idle = "replicas" if sampling.kind == "monte-carlo" else "trajectories"
+    if getattr(sampling, idle) != SamplingTable.model_fields[idle].default:
+        _log.info('sampling.%s has no effect with kind = "%s"', idle, sampling.kind)
+
+
 def make_plan(job: Job, ranks_on_node: int = 1) -> Plan:
     tables, model = job._tables, model_module(job._system.model).Model
     method: Method = method_module(tables.method.name).METHOD
+    _note_idle_count(tables.sampling)
     with job._locating_errors():
         require_memory(job, None, ranks_on_node)
         potential: Potential = model(job._system, model.prepare(job._system))

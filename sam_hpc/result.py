@@ -62,7 +62,7 @@ class Result:
             "discarded_because": health.discarded,
             "effective_sample_size": health.effective_sample_size,
             "warnings": self.warnings,
-            "resolution_cm1": 2 * Grid.of(plan).spacing * CM1_PER_HARTREE,
+            "resolution_cm1": Grid.of(plan).resolution * CM1_PER_HARTREE,
             "substeps": plan.substeps,
             "hessian_every": plan.hessian_every or "kick",
             "harmonic_frequencies_cm1": self.harmonic_frequencies_cm1.tolist(),

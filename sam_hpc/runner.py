@@ -7,7 +7,7 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
@@ -41,6 +41,7 @@ class Ending:
 
     status: int
     message: str = ""
+    stop_reason: str | None = None
     result: "Result | None" = None
     orderly: bool = True  # False if some rank does not answer, and the job must be aborted
 
@@ -84,7 +85,7 @@ def _set_up(job: Job, folder: Path, checkpoints: "Checkpoints", world: World) ->
             return run, None
         with job._locating_errors():
             require_memory(job, run.plan, world.ranks_on_node)
-        _log.info("resuming: %d of %d trajectories are done", run.ledger.done.count, run.ledger.total)
+        _log.info("resuming the run in %s", folder)
     else:
         import_module("scipy.linalg")  # its BLAS must be loaded to be limited
         with threadpool_limits(1, "blas"):  # the normal modes' last bits must not depend on the machine's size
@@ -118,7 +119,7 @@ class _Leader:
         except RunError as error:
             ending = Ending(FAILED, str(error))
         except Stopped as reason:
-            ending = Ending(STOPPED, f"stopped by {reason} during set-up; run the same command again")
+            ending = Ending(STOPPED, f"stopped by {reason} during set-up; run the same command again", str(reason))
         finally:
             self._guard.release()
             if not existed:
@@ -142,7 +143,7 @@ class _Leader:
         ending = Ending(COMPLETE)
         if self._coordinator and not run.ledger.complete:
             reason = self._coordinator.stop_reason
-            ending = Ending(STOPPED, f"stopped by {reason} and saved; run the same command again to resume")
+            ending = Ending(STOPPED, f"stopped by {reason} and saved; run the same command again to resume", reason)
             if run.plan.steps > _MOST_STEPS_TO_REPORT_ON_STOP:
                 return ending
         ending.result = Result(run, self._folder)
@@ -150,6 +151,7 @@ class _Leader:
         return ending
 
     def _farm(self, job: Job, run: "StoredRun", work: Work) -> None:
+        from .report.labels import describe_run
         from .report.progress import progress_display
 
         origin, total = time.monotonic() - run.seconds, run.ledger.total
@@ -161,8 +163,7 @@ class _Leader:
 
         save()
         (self._folder / "summary.json").unlink(missing_ok=True)  # it may say "complete" of a run now extended
-        sizes = len(run.plan.momenta), total, run.plan.steps, self._world.size
-        _log.info("%d mode(s), %d trajectories of %d steps, %d rank(s)", *sizes)
+        _log.info("%s; %d steps each, on %d rank(s)", describe_run(run), run.plan.steps, self._world.size)
         for rank in range(1, self._world.size):
             self._world.send(_Start(job, run.plan), rank)
         if self._world.size > 1:
@@ -206,7 +207,7 @@ def dismiss_workers(world: World, ending: Ending) -> None:
         world.abort(ending.status)
     if not world.rank:
         for rank in range(1, world.size):
-            world.send(Ending(ending.status, ending.message), rank)
+            world.send(replace(ending, result=None), rank)
         world.flush()
 
 

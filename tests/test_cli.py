@@ -10,7 +10,7 @@ import pytest
 import sam_hpc
 from sam_hpc import Job, Result
 from sam_hpc.job.shipped import shipped_jobs
-from tests.support import ENVIRONMENT, JOBS, command, execute, flags
+from tests.support import ENVIRONMENT, JOBS, command, execute, flags, wait_until
 
 QUICK = flags(sampling={"trajectories": 32}, propagation={"steps": 512})
 
@@ -82,6 +82,7 @@ def test_check_estimates_and_writes_nothing(cli, tmp_path):
         ("[sampling]", "[samplng]", "samplng: unknown key; did you mean 'sampling'?"),
         ("[system]", "[farm]", "system"),
         ("0.05 period", "1 period", "propagation.step"),
+        ("seed = 1", "substeps = 2", "sampling.substeps: unknown key; it belongs in [propagation]"),
         ("seed = 1", "levels = 30", "propagation.step: the spectrum would end below"),
         ("seed = 1", "levels = [[0, 1, 0, 0, 0]]", "sampling.levels: a state excites bath mode 2"),
         ("seed = 1", "[reference]\nwidths = [0]", "reference.widths"),
@@ -131,6 +132,22 @@ def test_python_api(tmp_path):
     assert result.plot(Figure().subplots()).lines and result._repr_png_().startswith(b"\x89PNG")
     assert all(hasattr(sam_hpc, name) for name in sam_hpc.__all__)
     assert "mpi4py.MPI" not in sys.modules
+
+
+def test_term_ends_a_script_after_saving(tmp_path):
+    script = "import sam_hpc; sam_hpc.run(sam_hpc.Job.shipped('morse_bath_4'), '.'); print('carried on')"
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, stdout=subprocess.PIPE, text=True) as process:
+        wait_until((tmp_path / "run.h5").exists)
+        process.terminate()
+        assert "carried on" not in process.communicate(timeout=30)[0]
+    assert process.returncode == 75 and not Result.open(tmp_path).complete
+
+
+@pytest.mark.parametrize(("steps", "assigned"), [(16, False), (128, True)])
+def test_too_short_a_run_says_so(run, steps, assigned):
+    result = run(Job.shipped("henon_heiles", {"sampling.kind": "levels", "propagation.steps": steps}))
+    assert "raise propagation.steps to 40" in result.warnings[-1]
+    assert (result.levels[0].energy_cm1 is not None) == assigned
 
 
 def test_imports_point_one_way():

@@ -14,6 +14,7 @@ from ..report.progress import format_seconds
 from ..report.tables import print_table, terminal
 from ..report.viewer import write_viewer_files
 from ..spectrum.grid import Grid
+from ..spectrum.health import resolution_warnings
 from ..units import CM1_PER_HARTREE, FEMTOSECOND
 from .arguments import load_job
 
@@ -36,18 +37,14 @@ def _core_seconds(job: Job, plan: Plan, total: int) -> tuple[float, int]:
 
 
 def _print_modes(plan: Plan) -> None:
-    labels = plan.model.get("labels", [""] * len(plan.momenta))
-    rows = (
-        [
-            str(mode + 1),
-            f"{frequency * CM1_PER_HARTREE:.3f}",
-            str(labels[mode]),
-            "HK" if mode in plan.sampled else "bath",
-            f"{plan.momenta[mode]:g}",
-        ]
-        for mode, frequency in enumerate(plan.frequencies)
-    )
-    print_table(terminal(), ["mode", "cm-1", "symmetry", "role", "momentum"], rows)
+    columns = {
+        "mode": [str(mode + 1) for mode in range(len(plan.momenta))],
+        "cm-1": [f"{frequency * CM1_PER_HARTREE:.3f}" for frequency in plan.frequencies],
+        **({"symmetry": plan.model["labels"].tolist()} if "labels" in plan.model else {}),
+        "role": ["HK" if mode in plan.sampled else "bath" for mode in range(len(plan.momenta))],
+        "momentum": [f"{momentum:g}" for momentum in plan.momenta],
+    }
+    print_table(terminal(), list(columns), zip(*columns.values(), strict=True))
 
 
 def main(arguments: Namespace) -> int:
@@ -68,8 +65,10 @@ def main(arguments: Namespace) -> int:
     print(f"{len(plan.momenta)} modes; harmonic zero point {plan.zero_point * CM1_PER_HARTREE:.3f} cm-1")
     print(f"{total} trajectories of {plan.steps} steps of {plan.step:.4g} au ({plan.step / FEMTOSECOND:.4g} fs)")
     print(f"integrator: {plan.substeps} substep(s); Hessian {'not needed' if plan.kind == 'spacings' else hessians}")
-    print(f"resolution: {2 * grid.spacing * CM1_PER_HARTREE:.4g} cm-1, from {low:.0f} to {high:.0f} cm-1")
+    print(f"resolution: {grid.resolution * CM1_PER_HARTREE:.4g} cm-1, from {low:.0f} to {high:.0f} cm-1")
     print(f"estimated memory: {format_bytes(each)} a rank, and {format_bytes(extra)} more on rank 0", flush=True)
+    for warning in resolution_warnings(plan):
+        print(f"warning: {warning}")
     seconds, flights = _core_seconds(job, plan, total)
     print(f"estimated time: {format_seconds(seconds)} on one core; up to {flights} rank(s) can share it")
     return 0

@@ -12,6 +12,8 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         if launched_as()[1]:
             self.exit(2)  # rank 0 speaks for all
+        if message.startswith("unrecognized"):
+            message += "; to change a job key, write --set table.key=value, in quotes if it has a space"
         super().error(message)
 
 

@@ -4,7 +4,7 @@ import logging
 from argparse import Namespace
 from pathlib import Path
 
-from ..errors import RunError
+from ..errors import InputError, RunError
 from ..report.outputs import write_outputs
 from ..report.plots import comparison_picture
 from ..report.tables import print_comparison, print_result, terminal
@@ -15,6 +15,8 @@ _log = logging.getLogger(__name__)
 
 
 def main(arguments: Namespace) -> int:
+    if arguments.plot and not arguments.plot.parent.is_dir():
+        raise InputError(f"--plot {arguments.plot}: there is no folder {arguments.plot.parent}; make it first")
     results, console = [Result.open(folder) for folder in arguments.folders], terminal()
     for result in results:
         print(f"{result.folder}:")

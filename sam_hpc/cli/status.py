@@ -27,7 +27,7 @@ def main(arguments: Namespace) -> int:
     print(f"saved: {describe_run(run)}, and {sum(map(len, ledger.flights))} in mid-flight")
     print(f"progress: {100 * work / ledger.total:.1f}%, of which {100 * saved_work / ledger.total:.1f}% is saved")
     left = f"; about {format_seconds((ledger.total - work) * run.seconds / saved_work)} left" if saved_work else ""
-    print(f"time: {format_seconds(run.seconds)} until the last checkpoint{'' if ledger.complete else left}")
+    print(f"time spent on what is saved: {format_seconds(run.seconds)}{'' if ledger.complete else left}")
     print(f"discarded: {sum(health.discarded.values())}")
     if health.effective_sample_size:
         print(f"effective sample size: {health.effective_sample_size:.0f}")

@@ -74,6 +74,8 @@ class Job:
         folder: str | os.PathLike[str] = ".",
         _file: tuple[Path, str] | None = None,
     ) -> None:
+        if not isinstance(tables, Mapping):
+            raise InputError("Job takes a dict of tables; to read a file, use Job.load")
         self._file = _file
         self._overridden = set(overrides or ())
         values = _plain_data(tables)
@@ -95,6 +97,8 @@ class Job:
         try:
             tables = parse_toml(text)
         except tomllib.TOMLDecodeError as error:
+            if "=" not in text:
+                raise InputError(f"{path}: not a job file, which is TOML; `sam-hpc init` writes examples") from None
             raise InputError(
                 f'{path}: {error}; write each key once, as key = value, with text and units in quotes ("10 au")'
             ) from None

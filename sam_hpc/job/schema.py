@@ -80,7 +80,10 @@ class Table(BaseModel):
     def _known_keys(cls, values: Any) -> Any:
         for key in values if isinstance(values, dict) else ():
             if key not in cls.model_fields:
-                raise SettingError(str(key), f"unknown key; {suggestion(str(key), cls.model_fields)}")
+                homes = [f"it belongs in [{name}]" for name, keys in _keys_by_table().items() if key in keys]
+                raise SettingError(
+                    str(key), f"unknown key; {homes[0] if homes else suggestion(str(key), cls.model_fields)}"
+                )
         return values
 
 
@@ -144,3 +147,7 @@ class Tables(Table):
     sampling: SamplingTable = default({})
     propagation: PropagationTable = default({})
     farm: FarmTable = default({})
+
+
+def _keys_by_table() -> dict[str, Iterable[str]]:
+    return {name: getattr(field.annotation, "model_fields", ()) for name, field in Tables.model_fields.items()}

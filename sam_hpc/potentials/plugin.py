@@ -24,6 +24,8 @@ from .minimum import Molecule, check_derivative, prepare_minimum
 from .normal_modes import Function
 from .python_surface import Functions, PythonSurface
 
+_LIGHTEST_ATOM = 200  # muonium
+
 
 @contextmanager
 def _blaming(path: Path) -> Iterator[None]:
@@ -82,9 +84,7 @@ class _Plugin:
         self.start = np.array(getattr(module, "start", np.zeros(len(self.masses))), float).ravel()
         if not (len(self.masses) and np.all((self.masses > 0) & np.isfinite(self.masses))):
             raise InputError(f"{path}: `masses` must be positive numbers, in electron masses")
-        if len(self.start) != len(self.masses) or (symbols and len(self.start) != 3 * len(symbols)):
-            each = "atom in `symbols`, and `start` three coordinates" if symbols else "coordinate in `start`"
-            raise InputError(f"{path}: the lengths disagree; `masses` needs one entry for each {each}")
+        self._check_sizes(len(module.masses), len(symbols))
         self.steps = 2e-3 * self.masses**-0.25
         gradient = getattr(module, "gradient", None)
         self.functions = Functions(
@@ -94,9 +94,20 @@ class _Plugin:
             difference_step=1e-4 if gradient else 1e-3,
         )
 
+    def _check_sizes(self, masses: int, atoms: int) -> None:
+        if atoms and not hasattr(self.module, "start"):
+            raise InputError(f"{self.path}: `start` is missing; give x, y and z of each atom in turn, in bohr")
+        if len(self.start) != len(self.masses) or (atoms and masses != atoms):
+            raise InputError(
+                f"{self.path}: the lengths disagree, with {masses} `masses`, {len(self.start)} numbers in `start` and "
+                f"{atoms} `symbols`; give one mass a coordinate, or `symbols` and one mass an atom"
+            )
+        if atoms and self.masses.min() < _LIGHTEST_ATOM:
+            raise InputError(f"{self.path}: no atom weighs {self.masses.min():g} electron masses; 1 amu is 1822.888")
+
     def check_derivatives(self, place: np.ndarray) -> None:
         energy, gradient, hessian, _ = self.functions
-        if np.ndim(value := energy(place)) or not np.isfinite(value):
+        if (value := energy(place)) is None or np.ndim(value) or not np.isfinite(value):
             raise InputError(f"{self.path}: potential(x) gave {value!r} at x = {place}; it must give one finite number")
         check_derivative(energy, gradient, place, self.steps, f"{self.path}: gradient(x)")
         if hessian:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _DECADES = 1e-7
 _SHOWN = 1e-3  # peaks this high, against the highest, set the range
-_MOST_POINTS = 8000
+_JAGGED, _MOST_POINTS = 1000, 8000
 _MOST_LABELS = 24
 _ENERGY = "energy above the minimum (cm⁻¹)"
 
@@ -38,6 +38,13 @@ def _outline(result: "Result", low: float, high: float) -> np.ndarray:
     few = max(-(-len(inside) // _MOST_POINTS), 1)
     groups = inside[: len(inside) // few * few].reshape(-1, few)
     return groups[np.arange(len(groups)), result.intensity[groups].argmax(axis=1)]
+
+
+def _refined(result: "Result", shown: np.ndarray, fold: int = 8) -> tuple[np.ndarray, np.ndarray]:
+    """The band-limited curve through the points, so that drawn tops meet the levels."""
+    size, places = len(result.intensity), np.arange(fold * shown[0], fold * shown[-1] + 1)
+    fine = fold * np.fft.irfft(np.fft.rfft(result.intensity), fold * size)
+    return np.interp(places / fold, np.arange(size), result.energy_cm1), fine[places]
 
 
 def _mark_levels(axes: Axes, result: "Result", labelled: bool) -> None:
@@ -71,12 +78,13 @@ def draw_result(axes: Axes, result: "Result", logarithmic: bool) -> None:
     low, high = _range(result)
     shown = _outline(result, low, high)
     energy = result.energy_cm1[shown]
-    axes.plot(energy, result.intensity[shown], lw=0.8, color="C0", label="spectrum", zorder=3)
+    curve = _refined(result, shown) if len(shown) < _JAGGED and not logarithmic else (energy, result.intensity[shown])
+    axes.plot(*curve, lw=0.8, color="C0", label="spectrum", zorder=3)
     if logarithmic and np.isfinite(result.standard_error).all():
         axes.plot(energy, result.standard_error[shown], lw=0.5, color="C1", alpha=0.8, label="standard error")
     axes.set_xlim(low, high)
     axes.set_xlabel(_ENERGY)
-    _set_scale(axes, result.intensity[shown], logarithmic)
+    _set_scale(axes, curve[1], logarithmic)
     _mark_levels(axes, result, labelled=not logarithmic)
 
 

@@ -8,6 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..spectrum.grid import Grid
+from ..units import CM1_PER_HARTREE
 from .labels import describe_run, state_label
 
 if TYPE_CHECKING:
@@ -41,7 +43,7 @@ def _value(value: float | None, uncertainty: float | None = None) -> str:
 
 def _constants(result: "Result") -> list[str]:
     if not (fit := result.birge_sponer):
-        return ["-", "-"]
+        return []
     return [
         _value(fit.omega_e_cm1, fit.omega_e_uncertainty_cm1),
         _value(fit.omega_e_xe_cm1, fit.omega_e_xe_uncertainty_cm1),
@@ -49,7 +51,8 @@ def _constants(result: "Result") -> list[str]:
 
 
 def print_result(console: Console, result: "Result") -> None:
-    console.print(Text(describe_run(result._run) + ("" if result.complete else " (unfinished)")))
+    resolution = f"; resolution {Grid.of(result._run.plan).resolution * CM1_PER_HARTREE:.3g} cm-1"
+    console.print(Text(describe_run(result._run) + ("" if result.complete else " (unfinished)") + resolution))
     ground = next((level for level in result.levels if not any(level.quanta)), None)
     relative = bool(len(result._run.plan.parents))
     rows = []
@@ -75,7 +78,7 @@ def print_result(console: Console, result: "Result") -> None:
 def print_comparison(console: Console, results: list["Result"]) -> None:
     columns = [
         {state_label(r, level.quanta): _value(level.energy_cm1, level.uncertainty_cm1) for level in r.levels}
-        | dict(zip(("omega_e", "omega_e x_e"), _constants(r), strict=True))
+        | dict(zip(("omega_e", "omega_e x_e"), _constants(r), strict=False))
         for r in results
     ]
     labels = sorted(dict.fromkeys(label for column in columns for label in column), key=lambda s: s.startswith("omega"))

@@ -33,6 +33,10 @@ class Grid:
         return np.pi / (self.steps * self.step)
 
     @property
+    def resolution(self) -> float:
+        return 2 * self.spacing
+
+    @property
     def origin(self) -> int:
         """The zero point's bin."""
         return self.size // 8
@@ -47,6 +51,12 @@ class Grid:
     def position(self, excitation: float) -> float:
         """The bin of an energy measured from the harmonic zero point."""
         return self.origin + excitation / self.spacing
+
+
+def coarseness(plan: Plan) -> float:
+    """The resolution over the smallest quantum among the levels to assign."""
+    modes = plan.states.any(axis=0)
+    return Grid.of(plan).resolution / plan.frequencies[modes if modes.any() else plan.ladder_mode].min()
 
 
 class PowerSpectrum:

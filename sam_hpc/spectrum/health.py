@@ -3,12 +3,18 @@
 from dataclasses import dataclass
 
 from ..plan import Plan
+from ..units import CM1_PER_HARTREE
 from .batches import Batches
+from .grid import Grid, coarseness
 from .reduction import CLEAR, DONE, ENERGY, ENERGY_DRIFT, ESCAPED, FADED, PHASE_LOST, SOUND
 
 _FEWEST_EFFECTIVE = 30
+_COARSE = 0.05  # resolution, in quanta
 _DISCARDS = {
-    ESCAPED: ("escaped", "left the well; the surface may have holes, or the energy is too high"),
+    ESCAPED: (
+        "escaped",
+        "left the well, through a hole or by dissociating; a lower sampling.spread wastes fewer",
+    ),
     ENERGY_DRIFT: ("energy_drift", "did not conserve energy; raise propagation.substeps, or check the gradient"),
     PHASE_LOST: ("phase_lost", "lost the prefactor's phase; lower propagation.hessian_every or propagation.step"),
 }
@@ -20,6 +26,15 @@ class Health:
     discarded: dict[str, int]
     effective_sample_size: float | None
     warnings: list[str]
+
+
+def resolution_warnings(plan: Plan) -> list[str]:
+    if coarseness(plan) <= _COARSE:
+        return []
+    return [
+        f"the resolution is only {Grid.of(plan).resolution * CM1_PER_HARTREE:.3g} cm-1, and levels may be off by a "
+        f"tenth of that; raise propagation.steps to {int(plan.steps * coarseness(plan) / _COARSE) + 1} or more"
+    ]
 
 
 def assess(plan: Plan, batches: Batches) -> Health:
@@ -49,4 +64,5 @@ def assess(plan: Plan, batches: Batches) -> Health:
         if unclear := int(lines[SOUND] - lines[CLEAR]):
             cure = 'sampling.kind = "monte-carlo"' if plan.probed else "method.remove_ghosts = true, or more steps"
             warnings.append(f"{unclear} of {done} trajectories gave no clear peak and are left out; try {cure}")
+    warnings += resolution_warnings(plan)
     return Health(done, {name: tally[fate] for fate, (name, _) in _DISCARDS.items()}, effective, warnings)

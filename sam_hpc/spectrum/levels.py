@@ -11,11 +11,12 @@ import numpy as np
 from ..plan import NO_LADDER, Plan
 from ..units import CM1_PER_HARTREE
 from .batches import Batches
-from .grid import Grid
+from .grid import Grid, coarseness
 from .lines import Search, around, strongest_line, summits
 from .peaks import SIGNIFICANCE
 from .reduction import CLEAR, ENERGY, SOUND, TRIED, ladder_search, probe_bins, probe_search
 
+_COARSEST = 0.6  # resolution, in quanta
 _FIRST_REACH, _NEXT_REACH = 0.1, 0.05  # in quanta of the ladder mode
 
 
@@ -134,6 +135,8 @@ def _birge_sponer(plan: Plan, batches: Batches, found: list[_Found]) -> BirgeSpo
 def assign_levels(plan: Plan, batches: Batches, spectra: np.ndarray) -> tuple[list[Level], BirgeSponer | None]:
     if not len(spectra):
         found = [_Found(None, "not computed yet")] * len(plan.states)
+    elif coarseness(plan) > _COARSEST:
+        found = [_Found(None, "the run is too short to part the levels")] * len(plan.states)
     elif plan.monte_carlo:
         found = _from_probes(plan, batches) if plan.probed else _from_ladder(plan, batches, spectra)
     elif len(plan.parents):

@@ -77,10 +77,10 @@ class Guard:
                     )
                 time.sleep(0.1)
         except OSError as error:
-            kind = RunError if error.errno in _NO_ROOM else InputError
-            raise kind(
-                f"{self._folder}: cannot write here ({error.strerror}); free space, or choose another folder"
-            ) from None
+            problem = f"{self._folder}: cannot be used as a folder ({error.strerror})"
+            if error.errno in _NO_ROOM:
+                raise RunError(f"{problem}; free some space") from None
+            raise InputError(f"{problem}; choose another") from None
         self._heart.start()
 
     def _try_to_own(self) -> bool:
