@@ -15,6 +15,7 @@ _EVERY_HESSIAN = {
     "i2_kr_32": {},
     "i2_kr_60": {"method.remove_ghosts": True},
     "i2_kr_108": {"method.remove_ghosts": True},
+    "water_xtb": {},
 }
 _REGULAR = ["two_oscillators", "morse_bath_4", "morse_bath_18", "i2_kr_1", "i2_kr_32", "henon_heiles", "water_xtb"]
 
