@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import psutil
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from sam_hpc import Job
 from sam_hpc.calculation import Calculation
@@ -136,7 +137,9 @@ def plot_rows(path: Path, rows: Sequence[Row], series: Sequence[str], x: str, y:
         axes.plot(*zip(*points, strict=True), "o-", label=label.replace("$", r"\$"))
     axes.set(xlabel=x.replace("_", " "), ylabel=y.replace("_", " "), title=hardware())
     axes.set_xscale("log")
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xticks(ticks := sorted({row[x] for row in rows}), [str(tick) for tick in ticks])
     axes.set(**{"yscale": "log"} if logarithmic else {"ylim": (0, 1.1 * max(row[y] for row in rows))})
     axes.grid(alpha=0.3)
-    axes.legend()
+    axes.legend(title=", ".join(series).replace("_", " "))
     figure.savefig(path)
