@@ -131,6 +131,7 @@ def test_other_atoms_do_not_inherit_the_parameters_of_iodine():
     assert Job(Job({"system": {"model": "matrix", **CO_IN_ARGON}}).to_dict())._system.pi is None
 
 
+@pytest.mark.slow
 def test_rigid_cage_levels_match_grid_diagonalisation(run):
     cage, grid = model(modes=1), np.linspace(-7, 9, 70)
     curve = np.array([plain_energy(cage, np.array([x])) for x in grid]) - plain_energy(cage, np.zeros(1))

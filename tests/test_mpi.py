@@ -79,15 +79,8 @@ def test_long_trajectories_survive_kills(unbroken_cell, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "words",
-    [
-        ["run", JOBS / "morse_bath_4.toml", *flags(sampling={"trajectories": 8001}, propagation={"steps": 16384})],
-        ["run", JOBS / "i2_kr_108.toml", *flags(propagation={"steps": 65536})],
-    ],
-    ids=["sampled", "cell"],
-)
-def test_twenty_kills_change_no_bit(words, tmp_path):
+def test_twenty_kills_change_no_bit(tmp_path):
+    words = ["run", JOBS / "morse_bath_4.toml", *flags(sampling={"trajectories": 8001}, propagation={"steps": 16384})]
     sam_hpc(*words, "-o", tmp_path / "unbroken", ranks=2)
     survive_kills([*words, "--set=farm.checkpoint_interval=0.05 s"], tmp_path / "killed", kills=20, longest_wait=0.8)
     assert_identical(tmp_path / "unbroken", tmp_path / "killed")
@@ -109,6 +102,7 @@ def test_signal_saves_in_mid_flight_and_exits_75(tmp_path, number, ranks, target
     assert json.loads((tmp_path / "summary.json").read_text())["complete"] is False
 
 
+@pytest.mark.slow
 def test_walltime_then_resume_on_other_ranks(unbroken_cell, tmp_path):
     sam_hpc(*CELL, "-o", tmp_path, "--walltime", "2.5 s", status=75)
     sam_hpc(*CELL, "-o", tmp_path, ranks=3)

@@ -48,7 +48,7 @@ def plugin_job(tmp_path, compiled=False, without=(), edit=("", ""), **tables):
         ("mixed", False, ("hessian",)),
         ("sam", False, ("hessian", "gradient")),
         ("mixed", True, ()),
-        ("ta", True, ("hessian", "gradient")),
+        pytest.param("ta", True, ("hessian", "gradient"), marks=pytest.mark.slow),
     ],
 )
 def test_plugin_and_force_field_give_one_spectrum(run, tmp_path, method, compiled, without):
@@ -171,7 +171,7 @@ def test_published_levels(run, name, within):
     if not (path := Path(os.environ.get("SAM_HPC_TEST_DATA", ROOT.parent / "shared/data"), f"{name}.ff")).exists():
         pytest.skip(f"{name}.ff is third-party data, and is not here")
     zero_point, *fundamentals = map(float, re.findall(r"\d+\.\d+", re.search("zero point.*", path.read_text())[0]))
-    overrides = settings(method={"name": "ta"}, sampling={"trajectories": 2048}, propagation={"step": "10 au"})
+    overrides = settings(method={"name": "ta"}, sampling={"trajectories": 4096}, propagation={"step": "10 au"})
     result = run(Job({"system": {"model": "force-field", "file": path}}, overrides))
     assert [level.quanta for level in result.levels[1:]] == list(map(tuple, np.eye(len(fundamentals), dtype=int)))
     assert np.all(np.abs(energies(result) - zero_point - np.array([0, *fundamentals])) < within)
