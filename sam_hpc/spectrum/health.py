@@ -33,7 +33,7 @@ def resolution_warnings(plan: Plan) -> list[str]:
         return []
     return [
         f"the resolution is only {Grid.of(plan).resolution * CM1_PER_HARTREE:.3g} cm-1, and levels may be off by a "
-        f"tenth of that; raise propagation.steps to {int(plan.steps * coarseness(plan) / _COARSE) + 1} or more"
+        f"quarter of that; raise propagation.steps to {int(plan.steps * coarseness(plan) / _COARSE) + 1} or more"
     ]
 
 
