@@ -50,7 +50,8 @@ def test_pytest_mpi_tests_pass_on_three_ranks():
 
 def test_spectrum_is_identical_on_1_2_and_5_ranks(tmp_path):
     for ranks in (1, 2, 5):
-        assert f"{ranks} rank(s)" in sam_hpc(*SAMPLED, "-o", tmp_path / str(ranks), ranks=ranks).stdout
+        log = sam_hpc(*SAMPLED, "-o", tmp_path / str(ranks), ranks=ranks).stdout
+        assert f"{ranks} rank(s)" in log and "\x1b" not in log
         assert_identical(tmp_path / "1", tmp_path / str(ranks))
 
 

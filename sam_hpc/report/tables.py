@@ -1,5 +1,6 @@
 """Tables for the terminal. Users' text is never read as markup."""
 
+import os
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -17,7 +18,9 @@ if TYPE_CHECKING:
 
 
 def terminal() -> Console:
-    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    # Open MPI gives each rank a pseudo-terminal, even when its own output goes to a log.
+    is_terminal = False if "OMPI_COMM_WORLD_SIZE" in os.environ else None
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, force_terminal=is_terminal)
     if not console.is_terminal:
         console.width = 200
     return console
