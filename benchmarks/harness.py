@@ -95,7 +95,7 @@ def timed_run(
 def seconds_per_trajectory(job: Job, repeats: int = 1) -> float:
     """In this process, from launch to sums; the best of `repeats`."""
     calculation, sums, best = Calculation(job, make_plan(job)), Sums(), float("inf")
-    sums.add("", calculation.plan.momenta)  # loads its kernel
+    Sums.load_kernel()
     for _ in range(repeats):
         began, flight = time.perf_counter(), calculation.begin(range(calculation.width))
         while not flight.advance():

@@ -53,11 +53,9 @@ class _Start:
 
 
 def _work(job: Job, plan: Plan) -> Work:
-    import numpy as np
-
     from .calculation import Calculation
 
-    Sums().add("", np.zeros(1))  # loads its kernel now, so that rank 0 alone compiles it
+    Sums.load_kernel()  # now, so that rank 0 alone compiles it
     return Calculation(job, plan)
 
 

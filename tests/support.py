@@ -130,9 +130,7 @@ def saved_work(folder):
 
     if not (Path(folder) / "run.h5").exists():
         return 0.0
-    stored = Checkpoints(Path(folder)).load()
-    steps = sum(len(numbers) * state["signals"].shape[-1] for numbers, state in stored.ledger.flights.items())
-    return stored.ledger.done.count + steps / stored.plan.steps
+    return Checkpoints(Path(folder)).load().saved_work
 
 
 def assert_identical(first, second):

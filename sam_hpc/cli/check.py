@@ -24,7 +24,7 @@ _TRIAL_SECONDS = 1.0
 def _core_seconds(job: Job, plan: Plan, total: int) -> tuple[float, int]:
     """The whole job's time on one core, from a short trial, and how many ranks it can keep busy."""
     calculation, rounds, seconds = Calculation(job, plan), 0.0, 0.0
-    Sums().add("", plan.momenta)  # compiles outside the trial
+    Sums.load_kernel()  # outside the trial
     while seconds < _TRIAL_SECONDS and rounds < 3:
         began, flight = time.perf_counter(), calculation.begin(range(min(calculation.width, total)))
         while not (over := flight.advance()) and time.perf_counter() - began < _TRIAL_SECONDS:

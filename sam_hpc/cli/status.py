@@ -17,8 +17,7 @@ def main(arguments: Namespace) -> int:
         return 0
     run = stored_run(folder)
     ledger, health = run.ledger, assess(run.plan, Batches(run.plan, run.ledger.sums))
-    in_flight = sum(len(numbers) * saved["signals"].shape[-1] for numbers, saved in ledger.flights.items())
-    saved_work = ledger.done.count + in_flight / run.plan.steps
+    saved_work = run.saved_work
     work = max(owner.get("progress") or 0, saved_work)
     state = "complete" if ledger.complete else "stopped; run the same command again to resume"
     if owner and not ledger.complete:

@@ -60,6 +60,11 @@ class Sums(Mapping[str, np.ndarray]):
                 part.raise_to(total.place)
                 total.digits += part.digits
 
+    @classmethod
+    def load_kernel(cls) -> None:
+        """Compile or load now what the first `add` otherwise would."""
+        cls().add("", np.zeros(1))
+
     def __getitem__(self, name: str) -> np.ndarray:
         return self.parts[name].value()
 

@@ -36,6 +36,12 @@ class StoredRun:
     ledger: Ledger
     seconds: float = 0.0  # of wall time spent on trajectories
 
+    @property
+    def saved_work(self) -> float:
+        """In trajectories' worth, those in mid-flight included."""
+        steps = sum(len(numbers) * saved["signals"].shape[-1] for numbers, saved in self.ledger.flights.items())
+        return self.ledger.done.count + steps / self.plan.steps
+
 
 def _checksum(array: np.ndarray) -> int:
     return zlib.crc32(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
