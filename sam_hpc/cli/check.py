@@ -3,7 +3,7 @@
 import time
 from argparse import Namespace
 
-from ..calculation import Calculation
+from ..calculation import Calculation, engine_options
 from ..errors import InputError
 from ..farm.sums import Sums
 from ..job.job import Job
@@ -61,10 +61,12 @@ def main(arguments: Namespace) -> int:
             raise InputError(f"--export: the model '{job._system.model}' has no atoms to show; leave the flag out")
     low, high = grid.energy(0) * CM1_PER_HARTREE, grid.energy(grid.size) * CM1_PER_HARTREE
     hessians = f"every {plan.hessian_every} step(s)" if plan.hessian_every else "at every kick"
+    if not engine_options(job, plan).prefactor:
+        hessians = "not needed"
     each, extra = memory_needed(job, plan)
     print(f"{len(plan.momenta)} modes; harmonic zero point {plan.zero_point * CM1_PER_HARTREE:.3f} cm-1")
     print(f"{total} trajectories of {plan.steps} steps of {plan.step:.4g} au ({plan.step / FEMTOSECOND:.4g} fs)")
-    print(f"integrator: {plan.substeps} substep(s); Hessian {'not needed' if plan.kind == 'spacings' else hessians}")
+    print(f"integrator: {plan.substeps} substep(s); Hessian {hessians}")
     print(f"resolution: {grid.resolution * CM1_PER_HARTREE:.4g} cm-1, from {low:.0f} to {high:.0f} cm-1")
     print(f"estimated memory: {format_bytes(each)} a rank, and {format_bytes(extra)} more on rank 0", flush=True)
     for warning in resolution_warnings(plan):
