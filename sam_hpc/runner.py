@@ -46,12 +46,6 @@ class Ending:
     orderly: bool = True  # False if some rank does not answer, and the job must be aborted
 
 
-@dataclass
-class _Start:
-    job: Job
-    plan: Plan
-
-
 def _work(job: Job, plan: Plan) -> Work:
     from .calculation import Calculation
 
@@ -64,7 +58,9 @@ def _labourer(job: Job, make_work: Callable[[], Work]) -> Labourer:
 
 
 def _versions() -> dict[str, str]:
-    libraries = {name: import_module(name).__version__ for name in ("numpy", "scipy", "numba", "h5py")}
+    from importlib.metadata import version
+
+    libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "h5py")}
     cpu = import_module("llvmlite.binding").get_host_cpu_name()
     return {"sam-hpc": __version__, "python": platform.python_version(), **libraries, "cpu": cpu}
 
@@ -85,7 +81,6 @@ def _set_up(job: Job, folder: Path, checkpoints: "Checkpoints", world: World) ->
             require_memory(job, run.plan, world.ranks_on_node)
         _log.info("resuming the run in %s", folder)
     else:
-        import_module("scipy.linalg")  # its BLAS must be loaded to be limited
         with threadpool_limits(1, "blas"):  # the normal modes' last bits must not depend on the machine's size
             plan = make_plan(job, world.ranks_on_node)
         ledger = Ledger(job._tables.sampling.total(len(plan.targets)), NumberSet(BATCHES if plan.monte_carlo else 1))
@@ -131,6 +126,7 @@ class _Leader:
         from .result import Result
 
         job = self._stop.wait_for(load_job)
+        self._world.tell_workers(job)  # they import its model while this rank plans
         self._stop.wait_for(self._guard.acquire)
         self._checkpoints.sweep()
         run, work = self._stop.wait_for(lambda: _set_up(job, self._folder, self._checkpoints, self._world))
@@ -162,8 +158,7 @@ class _Leader:
         save()
         (self._folder / "summary.json").unlink(missing_ok=True)  # it may say "complete" of a run now extended
         _log.info("%s; %d steps each, on %d rank(s)", describe_run(run), run.plan.steps, self._world.size)
-        for rank in range(1, self._world.size):
-            self._world.send(_Start(job, run.plan), rank)
+        self._world.tell_workers(run.plan)
         if self._world.size > 1:
             start_thread(lambda: import_module("sam_hpc.report.plots"))  # now, while the others can work
         with progress_display(total, self._show_progress) as display:
@@ -180,14 +175,14 @@ class _Leader:
 
 
 def _follow(world: World, stop: Stop) -> Ending:
-    from .native.kernel import warm_up
-
-    warm_up()  # while rank 0 sets up
-    if isinstance(start := world.receive(), Ending):
-        return start
-    labourer = _labourer(start.job, lambda: _work(start.job, start.plan))
+    import_module("sam_hpc.calculation")  # while rank 0 sets up
+    if isinstance(job := world.receive(), Ending):
+        return job
+    if isinstance(plan := world.receive(), Ending):
+        return plan
+    labourer = _labourer(job, lambda: _work(job, plan))
     try:
-        work_for_coordinator(world, labourer, stop, start.job._tables.farm.silence_limit)
+        work_for_coordinator(world, labourer, stop, job._tables.farm.silence_limit)
     except RunError as error:
         return Ending(FAILED, f"rank {world.rank}: {error}", orderly=False)
     labourer.dismiss()
@@ -204,8 +199,7 @@ def dismiss_workers(world: World, ending: Ending) -> None:
     if not ending.orderly:
         world.abort(ending.status)
     if not world.rank:
-        for rank in range(1, world.size):
-            world.send(replace(ending, result=None), rank)
+        world.tell_workers(replace(ending, result=None))
         world.flush()
 
 

@@ -42,6 +42,10 @@ class World:
         """Returns at once on rank 0, which must never wait for a worker."""
         raise LookupError(f"there is no rank {rank}")
 
+    def tell_workers(self, message: Any) -> None:
+        for rank in range(1, self.size):
+            self.send(message, rank)
+
     def poll(self) -> tuple[int, Any] | None:
         return None
 

@@ -1,14 +1,11 @@
 """SciPy's BLAS and LAPACK for row-major views inside kernels."""
 
+import ctypes
 from typing import Any, NamedTuple
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from scipy.linalg import cython_blas, cython_lapack
 
 from .kernel import inline
-from .views import ViewType
 
 PLAIN = ord("N")
 TRANSPOSED = ord("T")
@@ -23,42 +20,25 @@ class Blas(NamedTuple):
     zgetrs: int
 
 
+def _address(capsule: object) -> int:
+    name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    return pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, name(capsule))
+
+
 def load_blas() -> Blas:
-    libraries = ("blas", "blas", "lapack", "lapack")
-    pairs = zip(libraries, Blas._fields, strict=True)
-    return Blas(*(get_cython_function_address(f"scipy.linalg.cython_{library}", name) for library, name in pairs))
+    capsules = cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__
+    return Blas(*(_address(capsules[name]) for name in Blas._fields))
 
 
-@intrinsic
-def fortran(typing: Any, address: Any, arguments: Any) -> Any:
+def fortran(address: int, arguments: tuple) -> None:
     """Call a routine that takes everything by reference. Integers also stand for letters."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointers = []
-        for position, kind in enumerate(signature.args[1]):
-            value = builder.extract_value(args[1], position)
-            if isinstance(kind, ViewType):
-                pointer = builder.extract_value(value, 0)
-            else:
-                target = types.int32 if isinstance(kind, types.Integer) else types.float64
-                pointer = cgutils.alloca_once_value(builder, context.cast(builder, value, kind, target))
-            pointers.append(builder.bitcast(pointer, cgutils.voidptr_t))
-        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers)).as_pointer()
-        builder.call(builder.inttoptr(args[0], shape), pointers)
-        return context.get_dummy_value()
-
-    return types.none(address, arguments), generate
+    raise NotImplementedError("for kernels only")
 
 
-@intrinsic
-def row_length(typing: Any, matrix: Any) -> Any:
+def row_length(matrix: Any) -> int:
     """The distance between rows, in doubles."""
-    doubles = 2 if matrix.element == types.complex128 else 1
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.mul(builder.extract_value(args[0], 1), ir.IntType(64)(doubles))
-
-    return types.int64(matrix), generate
+    raise NotImplementedError("for kernels only")
 
 
 @inline

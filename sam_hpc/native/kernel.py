@@ -1,38 +1,33 @@
 """Compiled entry points. Each is a C function `void f(tables*, int64)` that runs without the GIL.
 
 One signature lets any kernel call any other, or a Python callback, through its address. So the
-integrators are compiled once, whatever the potential.
+integrators are compiled once, whatever the potential. With a warm cache numba is not even imported.
 """
 
 import ctypes
 import logging
-import shutil
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar, cast, get_args, get_type_hints
+from typing import Any, NamedTuple, TypeVar
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core.registry import cpu_target
-from numba.extending import intrinsic
 
-from .cache import cache_folder
-from .views import numba_type, pack
+from . import cache
+from .machine_code import emit, load
+from .views import pack
 
 _log = logging.getLogger(__name__)
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 _C_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_new_helpers: list[Callable[..., Any]] = []  # that the compiler has not been told of
 
 Pointer = list  # `pointer: Pointer[Tables]` names a kernel's arguments; `pointer[0]` loads them
 
 
 def inline(function: _Function) -> _Function:
     """A helper that is compiled into the kernels that call it."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    return cast(_Function, numba.njit(**options)(function))
+    _new_helpers.append(function)
+    return function
 
 
 class Link(NamedTuple):
@@ -42,16 +37,8 @@ class Link(NamedTuple):
     tables: int
 
 
-@intrinsic
-def call(typing: Any, link: Any, number: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        word = ir.IntType(64)
-        shape = ir.FunctionType(ir.VoidType(), [word, word]).as_pointer()
-        function = builder.inttoptr(builder.extract_value(args[0], 0), shape)
-        builder.call(function, [builder.extract_value(args[0], 1), args[1]])
-        return context.get_dummy_value()
-
-    return types.none(link, types.int64), generate
+def call(link: Link, number: int) -> None:
+    _C_FUNCTION(link.function)(link.tables, number)
 
 
 class Routine:
@@ -90,36 +77,23 @@ class Kernel:
 
     @cached_property
     def _function(self) -> Any:
-        return _C_FUNCTION(self._compiled.address)
+        address = self._cached_address() if self._cached else None
+        return _C_FUNCTION(address or self._compiled.address)
 
-    def _compile(self, cached: bool) -> Any:
-        (tables,) = get_args(get_type_hints(self._source)["pointer"])
-        signature = types.void(types.CPointer(numba_type(tables)), types.int64)
-        return numba.cfunc(signature, cache=cached, **_OPTIONS)(self._source)
+    def _cached_address(self) -> int | None:
+        name = self._source.__name__.strip("_")
+        key = f"{self._source.__module__}.{name}"
+        if not (code := cache.read(key)):
+            _log.info("compiling %s (once for this kind of CPU)", name.replace("_", " "))
+            code = emit(self._compiled.inspect_llvm(), self._compiled.native_name)
+            cache.write(key, code)
+        return load(code)
 
     @cached_property
     def _compiled(self) -> Any:
-        if not self._cached:
-            return self._compile(cached=False)
-        name = self._source.__name__.strip("_")
-        folder = cache_folder() / f"{self._source.__module__}.{name}"
-        if not any(folder.rglob("*.nbc")):
-            _log.info("compiling %s (once for this kind of CPU)", name.replace("_", " "))
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            return self._compile(cached=True)
-        except numba.core.errors.NumbaError:
-            raise
-        except Exception:  # a damaged cache or a full disk fails in many ways, and must not stop a run
-            shutil.rmtree(folder, ignore_errors=True)
-            return self._compile(cached=False)
-        finally:
-            numba.config.CACHE_DIR = users_folder
+        from .compiler import compile_kernel
+
+        return compile_kernel(self._source, _new_helpers)
 
 
 kernel = Kernel
-
-
-def warm_up() -> None:
-    """Do numba's own start-up now. It writes no file, so any rank may."""
-    cpu_target.target_context.refresh()

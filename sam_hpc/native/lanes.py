@@ -1,223 +1,54 @@
-"""SIMD values for numba: eight doubles, or eight complex numbers, with ordinary arithmetic.
+"""SIMD values for kernels: eight doubles, or eight complex numbers, with ordinary arithmetic.
 
 They are LLVM vectors, which LLVM splits to fit whatever registers the CPU has. No operation but
 `lane_sum` mixes lanes, so a lane's result does not depend on its position or its neighbours.
-The named functions also take plain floats, so one formula serves lanes and scalars.
+The functions also take plain floats, so one formula serves lanes and scalars. Their bodies here say what
+they mean; in a kernel, compiler/primitives.py stands in for them.
 """
 
-import operator
-from collections.abc import Callable
+import math
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, make_attribute_wrapper, models, register_model, type_callable
-
 LANES = 8
-Value = Any  # a float, a complex number, or lanes of either; exists only in compiled code
+Value = Any  # a float, a complex number, or lanes of either; lanes exist only in compiled code
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_INTEGERS = ir.VectorType(ir.IntType(64), LANES)
-_FUSED = ("contract",)
 
+def sqrt(x: Value) -> Value:
+    return math.sqrt(x)
 
-class RealLanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("real_lanes")
 
+def magnitude(x: Value) -> Value:
+    return abs(x)
 
-class ComplexLanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("complex_lanes")
 
+def nearest_integer(x: Value) -> Value:
+    return round(x, 0)
 
-real_lanes = RealLanesType()
-complex_lanes = ComplexLanesType()
 
+def log(x: Value) -> Value:
+    """One library call a lane: keep it out of inner loops."""
+    return math.log(x)
 
-@register_model(RealLanesType)
-class _RealModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
 
+def where_less(a: Value, b: Value, then: Value, otherwise: Value) -> Value:
+    """`otherwise` also where either is NaN."""
+    return then if a < b else otherwise
 
-@register_model(ComplexLanesType)
-class _ComplexModel(models.StructModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, [("real", real_lanes), ("imag", real_lanes)])
 
+def complex_of(real: Value, imag: Value) -> Value:
+    return complex(real, imag)
 
-make_attribute_wrapper(ComplexLanesType, "real", "real")
-make_attribute_wrapper(ComplexLanesType, "imag", "imag")
 
+def like(example: Value, number: float) -> Value:
+    """Starts a sum or a product."""
+    return type(example)(number)
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == real_lanes:
-        return value
-    scalar = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(_VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
+def lane_sum(x: Value) -> float:
+    """For lanes only."""
+    return sum(x)
 
-def _parts(context: Any, builder: Any, value: Any, kind: Any) -> tuple[Any, Any]:
-    """The real and imaginary vectors of a value; None for the imaginary part of a real one."""
-    if kind == complex_lanes:
-        return builder.extract_value(value, 0), builder.extract_value(value, 1)
-    if isinstance(kind, types.Complex):
-        real, imag = (_spread(context, builder, builder.extract_value(value, i), kind.underlying_float) for i in (0, 1))
-        return real, imag
-    return _spread(context, builder, value, kind), None
 
-
-def _joined(builder: Any, real: Any, imag: Any) -> Any:
-    return real if imag is None else cgutils.make_anonymous_struct(builder, [real, imag])
-
-
-def converted(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
-    """`value` as the type `target`, copying a scalar into every lane."""
-    if target not in (real_lanes, complex_lanes):
-        return context.cast(builder, value, source, target)
-    real, imag = _parts(context, builder, value, source)
-    return _joined(builder, real, _VECTOR(None) if target == complex_lanes and imag is None else imag)
-
-
-def _add(builder: Any, a: Any, b: Any) -> Any:
-    return b if a is None else a if b is None else builder.fadd(a, b, flags=_FUSED)
-
-
-def _subtract(builder: Any, a: Any, b: Any) -> Any:
-    return a if b is None else builder.fneg(b) if a is None else builder.fsub(a, b, flags=_FUSED)
-
-
-def _multiply(builder: Any, a: Any, b: Any) -> Any:
-    return None if a is None or b is None else builder.fmul(a, b, flags=_FUSED)
-
-
-def _sum(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
-    return _add(builder, a[0], b[0]), _add(builder, a[1], b[1])
-
-
-def _difference(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
-    return _subtract(builder, a[0], b[0]), _subtract(builder, a[1], b[1])
-
-
-def _product(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
-    return (
-        _subtract(builder, _multiply(builder, a[0], b[0]), _multiply(builder, a[1], b[1])),
-        _add(builder, _multiply(builder, a[0], b[1]), _multiply(builder, a[1], b[0])),
-    )
-
-
-def _quotient(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
-    if b[1] is None:
-        return builder.fdiv(a[0], b[0]), None if a[1] is None else builder.fdiv(a[1], b[0])
-    conjugate = (b[0], builder.fneg(b[1]))
-    inverse_norm = builder.fdiv(_VECTOR([1.0] * LANES), _product(builder, b, conjugate)[0])
-    return _product(builder, _product(builder, a, conjugate), (inverse_norm, None))
-
-
-def _define(symbol: Callable[..., Any], formula: Callable[..., tuple[Any, Any]]) -> None:
-    def result_type(a: Any, b: Any) -> Any:
-        kinds = (a, b)
-        wide = [kind in (real_lanes, complex_lanes) for kind in kinds]
-        if not any(wide) or not all(w or isinstance(k, types.Number) for w, k in zip(wide, kinds, strict=True)):
-            return None
-        is_complex = any(kind == complex_lanes or isinstance(kind, types.Complex) for kind in kinds)
-        return complex_lanes if is_complex else real_lanes
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b = (_parts(context, builder, v, kind) for v, kind in zip(args, signature.args, strict=True))
-        return _joined(builder, *formula(builder, a, b))
-
-    type_callable(symbol)(lambda context: result_type)
-    for left in (RealLanesType, ComplexLanesType, types.Number):
-        for right in (RealLanesType, ComplexLanesType, types.Number):
-            if (left, right) != (types.Number, types.Number):
-                lower_builtin(symbol, left, right)(lower)
-
-
-for _symbols, _formula in (
-    ((operator.add, operator.iadd), _sum),
-    ((operator.sub, operator.isub), _difference),
-    ((operator.mul, operator.imul), _product),
-    ((operator.truediv, operator.itruediv), _quotient),
-):
-    for _symbol in _symbols:
-        _define(_symbol, _formula)
-
-
-def _llvm_function(name: str) -> Any:
-    @intrinsic
-    def function(typing: Any, x: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            suffix = f"v{LANES}f64" if x == real_lanes else "f64"
-            shape = ir.FunctionType(args[0].type, [args[0].type])
-            return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.{suffix}"), args)
-
-        return x(x), generate
-
-    return function
-
-
-sqrt = _llvm_function("sqrt")
-magnitude = _llvm_function("fabs")
-nearest_integer = _llvm_function("rint")
-log = _llvm_function("log")  # one library call a lane: keep it out of inner loops
-
-
-@intrinsic
-def where_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """`then` where a < b, else `otherwise` (also where either is NaN)."""
-    result = real_lanes if real_lanes in (a, b, then, otherwise) else types.float64
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        v = [converted(context, builder, x, kind, result) for x, kind in zip(args, signature.args, strict=True)]
-        return builder.select(builder.fcmp_ordered("<", v[0], v[1]), v[2], v[3])
-
-    return result(a, b, then, otherwise), generate
-
-
-@intrinsic
-def complex_of(typing: Any, real: Any, imag: Any) -> Any:
-    part = real_lanes if real_lanes in (real, imag) else types.float64
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        v = [converted(context, builder, x, kind, part) for x, kind in zip(args, signature.args, strict=True)]
-        return _joined(builder, *v)
-
-    return (complex_lanes if part == real_lanes else types.complex128)(real, imag), generate
-
-
-@intrinsic
-def like(typing: Any, example: Any, number: Any) -> Any:
-    """`number` in the type of `example`; starts a sum or a product."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return converted(context, builder, args[1], signature.args[1], example)
-
-    return example(example, number), generate
-
-
-@intrinsic
-def lane_sum(typing: Any, x: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        total, width = args[0], LANES // 2
-        while width:
-            order = ir.VectorType(ir.IntType(32), LANES)([i ^ width for i in range(LANES)])
-            total = builder.fadd(total, builder.shuffle_vector(total, total, order))
-            width //= 2
-        return builder.extract_element(total, ir.IntType(32)(0))
-
-    return types.float64(x), generate
-
-
-@intrinsic
-def power_of_two(typing: Any, exponent: Any) -> Any:
-    """2**exponent for lanes of whole numbers within ±1022, written straight into the exponent bits."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        biased = builder.fadd(args[0], _VECTOR([2.0**52 + 1023] * LANES))
-        return builder.bitcast(builder.shl(builder.bitcast(biased, _INTEGERS), _INTEGERS([52] * LANES)), _VECTOR)
-
-    return real_lanes(exponent), generate
+def power_of_two(exponent: Value) -> Value:
+    """For lanes of whole numbers within ±1022."""
+    return 2.0**exponent

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg  # noqa: F401  optimisers use its BLAS, which must be loaded before threads are limited
 
 from ..errors import InputError
 from .base import Arrays

@@ -1,0 +1,21 @@
+"""All that extends numba. It is imported only when a kernel is not in the cache."""
+
+from collections.abc import Callable
+from typing import Any, get_args, get_type_hints
+
+import numba
+from numba import types
+from numba.extending import register_jitable
+
+from . import primitives  # noqa: F401  it registers them
+from .indexing import numba_type
+
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+
+
+def compile_kernel(function: Callable[..., None], new_helpers: list[Callable[..., Any]]) -> Any:
+    """A numba cfunc. Empties `new_helpers`, which kernels can call from then on."""
+    while new_helpers:
+        register_jitable(forceinline=True, **_OPTIONS)(new_helpers.pop())
+    (tables,) = get_args(get_type_hints(function)["pointer"])
+    return numba.cfunc(types.void(types.CPointer(numba_type(tables)), types.int64), **_OPTIONS)(function)
