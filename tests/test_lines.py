@@ -2,16 +2,17 @@ import numpy as np
 import pytest
 
 from sam_hpc.sampling.halton import Halton
-from sam_hpc.spectrum.grid import Grid, PowerSpectrum
+from sam_hpc.spectrum.grid import Grid
 from sam_hpc.spectrum.lines import Search, separation, strongest_line
 from sam_hpc.spectrum.peaks import peak_extents
+from sam_hpc.spectrum.transform import LaneTransform, LibraryTransform, new_transform
 
 
 def spectrum(steps, lines, phase=0.0):
     """Lines as {bin: amplitude}."""
     grid = Grid(steps, 1.0, 0.0)
     signal = sum(size * np.exp(-1j * grid.energy(place) * np.arange(steps)) for place, size in lines.items())
-    return grid, PowerSpectrum(grid)(signal * np.exp(1j * phase))
+    return grid, new_transform(grid)(signal * np.exp(1j * phase))
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -23,6 +24,19 @@ def test_a_line_is_found_between_bins_with_its_area(seed):
     assert line.flag is None and line.position == pytest.approx(place, abs=2e-3)
     assert power.sum() * grid.spacing == pytest.approx(0.25)
     assert len(peak_extents(power, None)) == 1
+
+
+@pytest.mark.parametrize(
+    ("transform", "steps"),
+    [*((LaneTransform, 2**n) for n in (8, 9, 10, 13, 16)), (LibraryTransform, 16), (LibraryTransform, 1001)],
+)
+def test_transform_matches_the_time_integral(transform, steps):
+    random, grid = np.random.default_rng(steps), Grid(steps, 0.7, 0.0)
+    signal, bins = random.standard_normal(2 * steps).view(complex), random.permutation(grid.size)[:64]
+    power = transform(grid)(signal)
+    integrals = np.exp(1j * np.outer(grid.energy(bins), grid.step * np.arange(steps))) @ signal * grid.step
+    np.testing.assert_allclose(power[bins], np.abs(integrals) ** 2 / (2 * np.pi * steps * grid.step), atol=1e-9)
+    np.testing.assert_allclose(power, LibraryTransform(grid)(signal), atol=1e-13)
 
 
 def test_noise_is_flagged_not_guessed():

@@ -1,4 +1,4 @@
-"""The energy grid and the transform onto it.
+"""The energy grid.
 
 A signal of N steps is padded to 2N. That fixes its power spectrum at every finer resolution, so sums
 stay small and peaks are refined once, at the end.
@@ -57,26 +57,3 @@ def coarseness(plan: Plan) -> float:
     """The resolution over the smallest quantum among the levels to assign."""
     modes = plan.states.any(axis=0)
     return Grid.of(plan).resolution / plan.frequencies[modes if modes.any() else plan.ladder_mode].min()
-
-
-class PowerSpectrum:
-    """|∫ signal·e^(iEt) dt|² / 2πT on a grid.
-
-    The even and the odd bins are two transforms of length N, which the library runs side by side in
-    half the time of one of length 2N. Buffers are reused: fresh pages cost as much as the transform.
-    """
-
-    def __init__(self, grid: Grid) -> None:
-        turns = np.outer([-grid.origin, 1 - grid.origin], np.arange(grid.steps)) % grid.size / grid.size
-        self._shifts = np.sqrt(grid.step / (2 * np.pi * grid.steps)) * np.exp(2j * np.pi * turns)
-        self._transforms = np.empty((2, grid.steps), complex)
-        self._power = np.empty((grid.steps, 2))
-
-    def __call__(self, signal: np.ndarray) -> np.ndarray:
-        """The result is valid until the next call."""
-        np.multiply(signal, self._shifts, out=self._transforms)
-        parts = np.fft.ifft(self._transforms, norm="forward", out=self._transforms).view(float)
-        np.square(parts, out=parts)
-        for parity in (0, 1):
-            np.add(parts[parity, 0::2], parts[parity, 1::2], out=self._power[:, parity])
-        return self._power.reshape(-1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..plan import Plan
-from .grid import Grid, PowerSpectrum
+from .grid import Grid
 from .lines import Line, Search, around, separation, strongest_line
 
 # Entries of `tally`; those from 1 to 3 are the fates of dynamics/splitting.py.
@@ -57,9 +57,11 @@ def probe_bins(search: Search) -> tuple[int, int]:
 
 class Reducer:
     def __init__(self, plan: Plan) -> None:
+        from .transform import new_transform  # reading a run needs no kernel
+
         self._plan = plan
         self._grid = Grid.of(plan)
-        self._power = PowerSpectrum(self._grid)
+        self._power = new_transform(self._grid)
 
     def __call__(self, number: int, outcome: Outcome) -> Iterator[tuple[str, np.ndarray]]:
         """Each array must be used before the next is asked for."""
