@@ -8,14 +8,12 @@ from scipy.linalg import cython_blas, cython_lapack
 from .kernel import inline
 
 PLAIN = ord("N")
-TRANSPOSED = ord("T")
 
 
 class Blas(NamedTuple):
     """Addresses differ between processes, so kernels receive them as arguments."""
 
     dgemm: int
-    dgemv: int
     zgetrf: int
     zgetrs: int
 

@@ -3,20 +3,17 @@
 Only one host atom of each symmetry orbit, a *site*, is visited; it counts for its whole orbit. The
 reduced coordinates are all sites' x, then their y, then their z, then the guest's six. With no
 symmetry every atom is a site.
-
-Pairs are functions of squared distance s, so Lennard-Jones needs no square root.
 """
 
 from typing import Any, NamedTuple
 
-from ...native.blas import PLAIN, TRANSPOSED, Blas, fortran, multiply, row_length
-from ...native.elementary import exp
+from ...native.blas import PLAIN, Blas, multiply
 from ...native.kernel import Pointer, inline, kernel
 from ...native.lanes import LANES, Value, lane_sum, like, sqrt, where_less
 from ...native.views import Int1, Lanes1, Lanes2, Lanes3, Real1, Real2, Real3, shifted
 from ..base import HESSIAN, Point
+from .pairs import parameters, radial, radial_at
 
-MORSE, LENNARD_JONES = 0.0, 1.0
 HOST_PAIR, BOND, GUEST_PAIRS = 0, 1, 2  # rows of Cell.pairs
 Vector = tuple  # three Values
 
@@ -24,7 +21,7 @@ Vector = tuple  # three Values
 class Cell(NamedTuple):
     """The potential in reduced Cartesian coordinates. A group is LANES atoms."""
 
-    pairs: Real2  # form, then depth, distance and alpha, or epsilon and sigma
+    pairs: Real2  # see pairs.py
     groups: int  # of mobile sites
     site_count: int
     operations: int
@@ -35,7 +32,7 @@ class Cell(NamedTuple):
     gradient_lanes: Lanes1
     partner_groups: int  # the sites' images under each operation, then all fixed atoms
     partners: Lanes2  # (3, groups)
-    shares: Lanes1  # one over the times that a partner is listed; zero for padding
+    shares: Lanes1  # one over the times that an image is listed; zero for padding
     neighbour_groups: int  # the mobile sites, then the fixed ones
     neighbours: Lanes2
     orbit_sizes: Real1
@@ -44,7 +41,7 @@ class Cell(NamedTuple):
     characters: Real2  # (blocks, operations)
     hessians: Real3  # (blocks, coordinates, coordinates): the host-host couplings, by symmetry
     hessian_lanes: Lanes3
-    couplings: Lanes3  # (3, 3, partner groups), for one site
+    couplings: Lanes2  # (groups of images, 6), for one site
     on_site: Real3  # (3, 3, sites)
     on_site_lanes: Lanes3
     guest_rows: Real2  # (6, coordinates)
@@ -58,42 +55,16 @@ class Tables(NamedTuple):
     blas: Blas
     block_sizes: Int1
     moving: Int1  # the modes of the first block; the others stay at zero
-    minimum: Real1
+    minimum: Lanes1
     minimum_energy: float
     transforms: Real3  # (blocks, modes, coordinates)
+    moving_lanes: Lanes2  # the first block's transform again
     block_frequencies: Real2
     packed: Real1
     half_projected: Real2
     transposes: Real3  # (blocks, coordinates, modes)
     stretch: Real1  # (3,) change of the bond vector with the first mode
     resting_curvature: float
-
-
-@inline
-def _lennard_jones(epsilon: float, sigma: float, s: Value) -> Vector:
-    inverse = 1.0 / s
-    sixth = inverse * inverse * inverse * sigma**6
-    scaled = 4.0 * epsilon * sixth
-    return (
-        scaled * (sixth - 1.0),
-        scaled * inverse * (3.0 - 6.0 * sixth),
-        scaled * inverse * inverse * (42.0 * sixth - 12.0),
-    )
-
-
-@inline
-def _radial(pair: Any, s: Value) -> Vector:
-    """A pair's energy, and its first and second derivatives by s."""
-    if pair[0] == LENNARD_JONES:
-        return _lennard_jones(pair[1], pair[2], s)
-    depth, distance, alpha = pair[1], pair[2], pair[3]
-    r = sqrt(s)
-    inverse = 1.0 / r
-    exponent = alpha * (distance - r)
-    decay = exp(where_less(exponent, -200.0, -200.0, exponent))  # smaller would reach slow denormals
-    slope = depth * alpha * decay * (1.0 - decay) * inverse
-    curvature = 0.5 * (depth * alpha * alpha * decay * (2.0 * decay - 1.0) - slope) * inverse * inverse
-    return depth * decay * (decay - 2.0), slope, curvature
 
 
 @inline
@@ -107,56 +78,77 @@ def _triple(values: Any, start: int, stride: int) -> Vector:
 
 
 @inline
-def _host_pair(c: Cell, site: Vector, group: int) -> tuple:
+def _host_pair(c: Cell, pair: tuple, site: Vector, group: int, is_mobile: bool) -> tuple:
     r = (site[0] - c.partners[0, group], site[1] - c.partners[1, group], site[2] - c.partners[2, group])
     s = _dot(r, r)
-    energy, slope, curvature = _radial(c.pairs[HOST_PAIR], where_less(s, 1e-6, 1e12, s))  # no pair with itself
-    share = c.shares[group]
-    return r, share * energy, share * slope, share * curvature
+    if is_mobile:
+        return r, radial(pair, where_less(s, 1e-6, 1e12, s), c.shares[group])  # no pair with itself
+    return r, radial(pair, s, like(s, 1.0))
 
 
 @inline
-def _host_forces(c: Cell, a: int) -> float:
-    """Set the gradient on site `a`, and return its orbit's share of the host's energy."""
-    stride = c.groups * LANES
-    site = _triple(c.coordinates, a, stride)
+def _pair_sums(c: Cell, pair: tuple, site: Vector, first: int, stop: int, is_mobile: bool) -> tuple:
     total = gx = gy = gz = like(c.shares[0], 0.0)
-    for group in range(c.partner_groups):
-        r, energy, slope, _ = _host_pair(c, site, group)
-        total += energy * (0.5 if group < c.operations * c.groups else 1.0)  # mobile pairs are met twice
-        gx, gy, gz = gx + slope * r[0], gy + slope * r[1], gz + slope * r[2]
-    weight = c.orbit_sizes[a]
-    c.gradient[a] = 2.0 * weight * lane_sum(gx)
-    c.gradient[stride + a] = 2.0 * weight * lane_sum(gy)
-    c.gradient[2 * stride + a] = 2.0 * weight * lane_sum(gz)
-    return weight * lane_sum(total)
+    for group in range(first, stop):
+        r, (energy, slope, _) = _host_pair(c, pair, site, group, is_mobile)
+        total, gx, gy, gz = total + energy, gx + slope * r[0], gy + slope * r[1], gz + slope * r[2]
+    return total, gx, gy, gz
 
 
 @inline
-def _host_hessian(c: Cell, a: int) -> None:
-    """Fill the rows of site `a`. An image moves as its site does, times a character and a flip."""
-    stride = c.groups * LANES
-    site = _triple(c.coordinates, a, stride)
-    for group in range(c.partner_groups):
-        r, _, slope, curvature = _host_pair(c, site, group)
+def _host_forces(c: Cell, pair: tuple) -> Value:
+    """Set the gradient on the sites, and return the host's energy."""
+    stride, images, energy = c.groups * LANES, c.operations * c.groups, like(c.shares[0], 0.0)
+    for a in range(c.site_count):
+        site, weight = _triple(c.coordinates, a, stride), c.orbit_sizes[a]
+        mobile = _pair_sums(c, pair, site, 0, images, True)
+        fixed = _pair_sums(c, pair, site, images, c.partner_groups, False)
+        energy += weight * (0.5 * mobile[0] + fixed[0])  # mobile pairs are met twice
         for i in range(3):
-            for j in range(i):
-                c.couplings[i, j, group] = 4.0 * curvature * r[i] * r[j]
-            c.couplings[i, i, group] = 4.0 * curvature * r[i] * r[i] + 2.0 * slope
+            c.gradient[i * stride + a] = 2.0 * weight * lane_sum(mobile[1 + i] + fixed[1 + i])
+    return energy
+
+
+@inline
+def _couplings(r: Vector, derivatives: Vector) -> tuple:
+    """A pair's Hessian, halved: xx, yx, yy, zx, zy and zz."""
+    _, slope, curvature = derivatives
+    x, y, z = 2.0 * curvature * r[0], 2.0 * curvature * r[1], 2.0 * curvature * r[2]
+    return x * r[0] + slope, y * r[0], y * r[1] + slope, z * r[0], z * r[1], z * r[2] + slope
+
+
+@inline
+def _added(a: tuple, b: tuple) -> tuple:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4], a[5] + b[5]
+
+
+@inline
+def _host_hessian(c: Cell, pair: tuple, a: int) -> None:
+    """Fill the rows of site `a`. An image moves as its site does, times a character and a flip."""
+    stride, images, weight = c.groups * LANES, c.operations * c.groups, 2.0 * c.orbit_sizes[a]
+    site, zero = _triple(c.coordinates, a, stride), like(c.shares[0], 0.0)
+    sums = zero, zero, zero, zero, zero, zero
+    for group in range(images):
+        couplings = _couplings(*_host_pair(c, pair, site, group, True))
+        sums = _added(sums, couplings)
+        for k in range(6):
+            c.couplings[group, k] = couplings[k]
+    for group in range(images, c.partner_groups):
+        sums = _added(sums, _couplings(*_host_pair(c, pair, site, group, False)))
     for i in range(3):
-        for j in range(3):
-            couplings = c.couplings[max(i, j), min(i, j)]
-            if j <= i:
-                total = couplings[0]
-                for group in range(1, c.partner_groups):
-                    total += couplings[group]
-                c.on_site[i, j, a] = c.on_site[j, i, a] = c.orbit_sizes[a] * lane_sum(total)
-            for block in range(c.block_count):
-                for group in range(c.groups):
-                    total = couplings[group]
-                    for g in range(1, c.operations):
-                        total += c.characters[block, g] * c.flips[g, j] * couplings[g * c.groups + group]
-                    c.hessian_lanes[block, i * stride + a, j * c.groups + group] = -c.orbit_sizes[a] * total
+        for j in range(i + 1):
+            c.on_site[i, j, a] = c.on_site[j, i, a] = weight * lane_sum(sums[i * (i + 1) // 2 + j])
+    for block in range(c.block_count):
+        for group in range(c.groups):
+            for j in range(3):
+                x = y = z = zero
+                for g in range(c.operations):
+                    sign, row = c.characters[block, g] * c.flips[g, j], c.couplings[g * c.groups + group]
+                    x, y, z = x + sign * row[j + j // 2], y + sign * row[1 + j + j // 2], z + sign * row[3 + j]
+                column = j * c.groups + group
+                c.hessian_lanes[block, a, column] = -weight * x
+                c.hessian_lanes[block, stride + a, column] = -weight * y
+                c.hessian_lanes[block, 2 * stride + a, column] = -weight * z
 
 
 @inline
@@ -187,12 +179,13 @@ def _guest_host(c: Cell, atom: int, group: int, order: int) -> Value:
     centre, d = _triple(c.coordinates, 3 * c.groups * LANES + 3 * atom, 1), bond_vector(c)
     r = (c.neighbours[0, group] - centre[0], c.neighbours[1, group] - centre[1], c.neighbours[2, group] - centre[2])
     s, t, over_u, weight = _dot(r, r), _dot(r, d), 1.0 / _dot(d, d), c.orbit_size_lanes[group]
-    sigma, pi = _radial(c.pairs[GUEST_PAIRS + 2 * atom], s), _radial(c.pairs[GUEST_PAIRS + 2 * atom + 1], s)
-    over_s = 1.0 / s
-    e = weight * (sigma[0] - pi[0]) * over_s
-    e_s = (weight * (sigma[1] - pi[1]) - e) * over_s
+    distance, over_s, pairs = sqrt(s), 1.0 / s, GUEST_PAIRS + 2 * atom
+    sigma = radial_at(parameters(c.pairs[pairs]), distance, over_s, weight)
+    pi = radial_at(parameters(c.pairs[pairs + 1]), distance, over_s, weight)
+    e = (sigma[0] - pi[0]) * over_s
+    e_s = (sigma[1] - pi[1] - e) * over_s
     along = t * t * over_u
-    f_s, f_t, f_u = weight * pi[1] + along * e_s, 2.0 * over_u * t * e, -over_u * along * e
+    f_s, f_t, f_u = pi[1] + along * e_s, 2.0 * over_u * t * e, -over_u * along * e
     for i in range(3):
         by_r, by_d = 2.0 * f_s * r[i] + f_t * d[i], f_t * r[i] + 2.0 * f_u * d[i]
         c.guest_sums[6, 3 * atom + i] -= by_r
@@ -201,7 +194,7 @@ def _guest_host(c: Cell, atom: int, group: int, order: int) -> Value:
         if group < c.groups:
             c.gradient_lanes[i * c.groups + group] += by_r
     if order == HESSIAN:
-        f_ss = weight * pi[2] + along * (weight * (sigma[2] - pi[2]) - 2.0 * e_s) * over_s
+        f_ss = pi[2] + along * (sigma[2] - pi[2] - 2.0 * e_s) * over_s
         f_st, f_su = 2.0 * over_u * t * e_s, -over_u * along * e_s
         f_tt, f_tu, f_uu = 2.0 * over_u * e, -over_u * f_t, -2.0 * over_u * f_u
         for i in range(3):
@@ -215,13 +208,14 @@ def _guest_host(c: Cell, atom: int, group: int, order: int) -> Value:
                     shared + 4.0 * f_su * dr + f_tt * rd,
                     same * 2.0 * f_u + f_tt * rr + 2.0 * f_tu * (rd + dr) + 4.0 * f_uu * dd,
                 )  # fmt: skip
-    return weight * pi[0] + along * e
+    return pi[0] + along * e
 
 
 @inline
 def _bond(c: Cell) -> Vector:
     d = bond_vector(c)
-    energy, slope, curvature = _radial(c.pairs[BOND], like(c.shares[0], _dot(d, d)))
+    s = like(c.shares[0], _dot(d, d))
+    energy, slope, curvature = radial(parameters(c.pairs[BOND]), s, like(s, 1.0))
     return lane_sum(energy) / LANES, lane_sum(slope) / LANES, lane_sum(curvature) / LANES
 
 
@@ -258,37 +252,60 @@ def _evaluate_cell(c: Cell, order: int) -> Vector:
         for k in range(3 * c.groups if order == HESSIAN else 0):
             c.guest_row_lanes[n, k] = 0.0
     energy, slope, curvature = _bond(c)
-    for a in range(c.site_count):
-        energy += _host_forces(c, a)
+    pair = parameters(c.pairs[HOST_PAIR])
+    pair_energy = _host_forces(c, pair)
     for a in range(c.site_count if order == HESSIAN else 0):
-        _host_hessian(c, a)
-    guest_energy = like(c.shares[0], 0.0)
+        _host_hessian(c, pair, a)
     for group in range(c.neighbour_groups):
         for atom in range(2):
-            guest_energy += _guest_host(c, atom, group, order)
+            pair_energy += _guest_host(c, atom, group, order)
     d = bond_vector(c)
     for n in range(6):
         pull = 2.0 * slope * d[n % 3]
         c.gradient[3 * c.groups * LANES + n] = lane_sum(c.guest_sums[6, n]) + (pull if n >= 3 else -pull)
     if order == HESSIAN:
         _finish_hessians(c, slope, curvature)
-    return energy + lane_sum(guest_energy), slope, curvature
+    return energy + lane_sum(pair_energy), slope, curvature
+
+
+@inline
+def _displace(t: Tables) -> None:
+    """Four modes at a time; the padding is zero. At these sizes dgemv takes twice as long."""
+    c, rows = t.cell, t.moving_lanes
+    for group in range(3 * c.groups + 1):
+        c.coordinate_lanes[group] = t.minimum[group]
+    for k in range(0, t.block_sizes[0], 4):
+        x0, x1, x2, x3 = t.packed[k], t.packed[k + 1], t.packed[k + 2], t.packed[k + 3]
+        for group in range(3 * c.groups + 1):
+            shift = x0 * rows[k, group] + x1 * rows[k + 1, group] + x2 * rows[k + 2, group] + x3 * rows[k + 3, group]
+            c.coordinate_lanes[group] += shift
+
+
+@inline
+def _project_gradient(t: Tables) -> None:
+    c, rows = t.cell, t.moving_lanes
+    for k in range(0, t.block_sizes[0], 4):
+        g0 = g1 = g2 = g3 = like(c.gradient_lanes[0], 0.0)
+        for group in range(3 * c.groups + 1):
+            gradient = c.gradient_lanes[group]
+            g0, g1 = g0 + gradient * rows[k, group], g1 + gradient * rows[k + 1, group]
+            g2, g3 = g2 + gradient * rows[k + 2, group], g3 + gradient * rows[k + 3, group]
+        t.packed[k], t.packed[k + 1], t.packed[k + 2], t.packed[k + 3] = (
+            lane_sum(g0), lane_sum(g1), lane_sum(g2), lane_sum(g3)
+        )  # fmt: skip
 
 
 @kernel
 def matrix_potential(pointer: Pointer[Tables], order: int) -> None:
     t = pointer[0]
-    c, point, moving, transform = t.cell, t.point, t.block_sizes[0], t.transforms[0]
+    c, point, moving = t.cell, t.point, t.block_sizes[0]
     length, harmonic = 3 * c.groups * LANES + 6, 0.0
     for k in range(moving):
         x = t.packed[k] = point.x[t.moving[k]]
         harmonic += 0.5 * t.block_frequencies[0, k] * x * x
-    for k in range(length):
-        c.coordinates[k] = t.minimum[k]
-    stride = row_length(transform)
-    fortran(t.blas.dgemv, (PLAIN, length, moving, 1.0, transform, stride, t.packed, 1, 1.0, c.coordinates, 1))
+    _displace(t)
     energy, slope, curvature = _evaluate_cell(c, order)
-    fortran(t.blas.dgemv, (TRANSPOSED, length, moving, 1.0, transform, stride, c.gradient, 1, 0.0, t.packed, 1))
+    _project_gradient(t)
     for k in range(moving):
         point.gradient[t.moving[k]] = t.packed[k] - t.block_frequencies[0, k] * point.x[t.moving[k]]
     point.energy[0] = energy - t.minimum_energy - harmonic

@@ -8,23 +8,18 @@ from ...native.blas import load_blas
 from ...native.lanes import LANES
 from ...native.views import aligned, zeros
 from ..base import GRADIENT, Surface, new_point
-from .kernel import LENNARD_JONES, MORSE, Cell, Tables, matrix_potential
-from .settings import PairTable, Settings
+from .kernel import Cell, Tables, matrix_potential
+from .pairs import pair_row
+from .settings import Settings
 from .symmetry import Group
 
-_FAR = 1e3  # bohr; where padding atoms wait, with no weight
+_FAR = 1e6  # bohr; where padding atoms wait, out of every pair's reach
 
 
 class Modes(NamedTuple):
     frequencies: np.ndarray
     displacements: np.ndarray  # (modes, mobile atoms, 3) for a unit of x
     characters: np.ndarray  # (modes, operations)
-
-
-def _pair_row(pair: PairTable) -> list:
-    if pair.epsilon:
-        return [LENNARD_JONES, pair.epsilon, pair.sigma, 0]
-    return [MORSE, pair.depth, pair.distance, pair.alpha]
 
 
 def _padded(values: np.ndarray, fill: float = 0) -> np.ndarray:
@@ -52,11 +47,10 @@ def _cell(settings: Settings, positions: np.ndarray, mobile: int, group: Group, 
     partners = np.hstack([np.zeros((3, operations * stride)), _padded(positions[mobile:].T, _FAR)])
     neighbours = np.hstack([np.zeros((3, stride)), _padded(positions[walls].T, _FAR)])
     orbit_sizes = aligned(np.concatenate([operations * shares, _padded(operations / listed[walls])]))
-    all_shares = np.concatenate([*[shares] * operations, _padded(np.ones(len(positions) - mobile))])
     coordinates, gradient, hessians = zeros(length), zeros(length), zeros(len(characters), length, length)
     on_site, guest_rows = zeros(3, 3, stride), zeros(6, length)
     return Cell(
-        pairs=aligned([_pair_row(pair) for pair in (settings.host_pair, settings.bond, *settings.guest_pairs())]),
+        pairs=aligned([pair_row(pair) for pair in (settings.host_pair, settings.bond, *settings.guest_pairs())]),
         groups=stride // LANES,
         site_count=len(sites),
         operations=operations,
@@ -65,9 +59,9 @@ def _cell(settings: Settings, positions: np.ndarray, mobile: int, group: Group, 
         coordinate_lanes=_lanes(coordinates),
         gradient=gradient,
         gradient_lanes=_lanes(gradient),
-        partner_groups=len(all_shares) // LANES,
+        partner_groups=partners.shape[1] // LANES,
         partners=_lanes(aligned(partners)),
-        shares=_lanes(aligned(all_shares)),
+        shares=_lanes(aligned(np.tile(shares, operations))),
         neighbour_groups=len(orbit_sizes) // LANES,
         neighbours=_lanes(aligned(neighbours)),
         orbit_sizes=orbit_sizes,
@@ -76,7 +70,7 @@ def _cell(settings: Settings, positions: np.ndarray, mobile: int, group: Group, 
         characters=aligned(characters),
         hessians=hessians,
         hessian_lanes=_lanes(hessians),
-        couplings=_lanes(zeros(3, 3, len(all_shares))),
+        couplings=zeros(operations * stride // LANES, 6, LANES),
         on_site=on_site,
         on_site_lanes=_lanes(on_site),
         guest_rows=guest_rows,
@@ -107,9 +101,10 @@ def cell_surface(settings: Settings, positions: np.ndarray, group: Group, modes:
         blas=load_blas(),
         block_sizes=aligned([len(block) for block in blocks], np.int64),
         moving=aligned(blocks[0], np.int64),
-        minimum=_reduced(positions, sites, _FAR),
+        minimum=_lanes(_reduced(positions, sites, _FAR)),
         minimum_energy=0.0,
         transforms=transforms,
+        moving_lanes=_lanes(transforms[0]),
         block_frequencies=frequencies,
         packed=zeros(width),
         half_projected=zeros(len(cell.coordinates), width),
