@@ -1,5 +1,6 @@
 """Seeded properties of the sums and the bookkeeping."""
 
+import heapq
 import math
 import random
 
@@ -52,7 +53,44 @@ def test_every_number_is_done_once_through_crashes(seed):
             cut = width * chance.randint(0, 4)
             done, blocks[worker] = blocks[worker][:cut], blocks[worker][cut:]
             flight = (blocks[worker][:width], {"state": cut}) if blocks[worker] else None
-            dispatcher.enter(worker, Delivery(done, flight=flight, seconds_per_task=0.1))
+            if hand_back := 0 < len(blocks[worker]) <= width and chance.random() < 0.5:
+                blocks[worker] = range(0)
+            progress = chance.random() if flight else 0
+            dispatcher.enter(worker, Delivery(done, Sums(), flight, progress, seconds_per_task=0.1, idle=hand_back))
             finished += done
     assert sorted(finished) == list(range(total))
     assert not ledger.flights and len(list(ledger.done)) <= streams
+
+
+def simulated_seconds(tasks, seconds_per_task):
+    """The time for workers of these speeds to get through the tasks, and the deliveries it takes."""
+    ledger = Ledger(tasks, NumberSet(1))
+    dispatcher, deliveries = Dispatcher(ledger, 1, len(seconds_per_task)), 0
+    arrivals = [(0.0, worker, Delivery(idle=True)) for worker in range(len(seconds_per_task))]
+    while not ledger.complete:
+        clock, worker, delivery = heapq.heappop(arrivals)
+        dispatcher.enter(worker, delivery)
+        if assignment := dispatcher.next_for(worker):
+            block, pace, start = assignment.block, seconds_per_task[worker], assignment.progress
+            end = max(assignment.turn.progress, start + assignment.turn.seconds / pace) if assignment.turn else 1
+            assert start == (assignment.saved or {"at": 0})["at"]
+            delivery = Delivery(block, seconds_per_task=pace, idle=True)
+            if end < 1:
+                delivery = Delivery(flight=(block, {"at": end}), progress=end, idle=True)
+            heapq.heappush(arrivals, (clock + (min(end, 1) - start) * pace * len(block), worker, delivery))
+            deliveries += 1
+    assert not ledger.flights
+    return clock, deliveries
+
+
+@pytest.mark.parametrize(("tasks", "workers"), [(6, 2), (7, 2), (6, 4), (6, 5), (50, 16), (60, 48), (130, 128)])
+def test_long_tasks_end_together_on_uneven_cores(tasks, workers):
+    paces = np.random.default_rng(tasks).uniform(90, 110, workers)
+    seconds, deliveries = simulated_seconds(tasks, paces)
+    assert seconds < (1.01 if workers < 10 else 1.1) * tasks / np.sum(1 / paces)
+    assert deliveries < 200 * workers
+
+
+@pytest.mark.parametrize(("tasks", "workers"), [(6, 1), (6, 6), (6, 8)])
+def test_no_turns_are_taken_when_they_cannot_help(tasks, workers):
+    assert simulated_seconds(tasks, [100.0] * workers) == (100 * math.ceil(tasks / workers), tasks)

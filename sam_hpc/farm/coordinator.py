@@ -35,7 +35,8 @@ class Coordinator:
         self._stop = stop
         self._duties = duties
         self._ledger = ledger
-        self._dispatcher = Dispatcher(ledger, width, world.size)
+        self._computing = range(0 if world.size <= _MOST_RANKS_TO_JOIN else 1, world.size)
+        self._dispatcher = Dispatcher(ledger, width, len(self._computing))
         self._heard = dict.fromkeys(range(1, world.size), time.monotonic())
         self._undelivered = [0.0] * world.size
         self._roll_call = 0
@@ -57,8 +58,7 @@ class Coordinator:
             raise RunError(self._failure)
 
     def _serve_until_over(self) -> None:
-        size = self._world.size
-        for rank in reversed(range(0 if size <= _MOST_RANKS_TO_JOIN else 1, size)):
+        for rank in reversed(self._computing):
             self._assign(rank)
         called = shown = active = time.monotonic()
         collecting = False
@@ -78,7 +78,7 @@ class Coordinator:
             if now - shown > _PROGRESS_SECONDS:
                 shown = now
                 self._undelivered[0] = self._labourer.undelivered
-                self._duties.show(self._ledger.done.count + sum(self._undelivered))
+                self._duties.show(self._ledger.done.count + sum(self._undelivered) + self._dispatcher.waiting_work)
                 self._check_silence()
             self.stop_reason = self.stop_reason or self._stop.reason
 
@@ -103,7 +103,7 @@ class Coordinator:
 
     def _enter(self, rank: int, delivery: Delivery) -> None:
         self._dispatcher.enter(rank, delivery)
-        self._undelivered[rank] = delivery.progress
+        self._undelivered[rank] = 0.0 if delivery.idle else delivery.progress
         if delivery.answers == self._roll_call:
             self.unanswered.discard(rank)
         if delivery.failure:

@@ -1,10 +1,14 @@
 """Rank 0's bookkeeping: sizes the blocks, and enters deliveries in the ledger."""
 
-from .labourer import Assignment, Delivery
+from heapq import heapify, heappop, heappush
+
+from .labourer import Assignment, Delivery, Turn
 from .ledger import Ledger, NumberSet
 
 _BLOCK_SECONDS = 2.0
 _BUSY_SHARE = 0.2  # of rank 0's time that serving blocks may take
+_SHORTEST_TURN_SECONDS = 0.1
+_MOST_TURNS = 32  # that the rest of a task is planned in
 
 
 class Dispatcher:
@@ -13,7 +17,9 @@ class Dispatcher:
         self.service_seconds = 0.0  # rank 0's time for one block, smoothed
         self._width = width
         self._workers = workers
-        self._waiting = sorted(ledger.flights, key=lambda numbers: -numbers[0])
+        self._waiting = [(0.0, numbers[0], numbers) for numbers in ledger.flights]  # a heap, by progress
+        heapify(self._waiting)
+        self._busy: set[int] = set()
         self._taken = NumberSet(ledger.done.streams, [*ledger.done, *ledger.flights])
         self._flight_of: dict[int, range] = {}
         self._task_seconds: float | None = None
@@ -28,13 +34,40 @@ class Dispatcher:
         longest = max(_BLOCK_SECONDS / self._task_seconds, one_round / _BUSY_SHARE)
         return max(1, round(max(min(longest, share / 2), one_round)))
 
+    @property
+    def waiting_work(self) -> float:
+        """Done in flights that await their next turn, in whole numbers' worth."""
+        return sum(progress * len(numbers) for progress, _, numbers in self._waiting)
+
+    def _turn_share(self) -> float:
+        """How much of what a task has left is one turn; 0 while tasks are run whole.
+
+        The last tasks take turns, the least advanced first, so that all end together. Else six long
+        ones would take four workers two rounds, and two workers would wait for the slower core.
+        """
+        unbegun = -(-(self.ledger.total - self._taken.count) // self._width)
+        unfinished = unbegun + len(self._waiting) + len(self._busy)
+        if self._workers == 1 or not self._workers < unfinished <= 2 * self._workers:
+            return 0.0
+        return max(1 - self._workers / unfinished, 1 / _MOST_TURNS)
+
     def next_for(self, worker: int) -> Assignment | None:
-        if self._waiting:
-            numbers = self._flight_of[worker] = self._waiting.pop()
-            return Assignment(numbers, self.ledger.flights[numbers])
-        block = self._taken.first_gap(self.ledger.total)[: self._width * self.block_tasks()]
-        self._taken.add(block)
-        return Assignment(block) if block else None
+        self._busy.discard(worker)
+        share, gap, progress = self._turn_share(), self._taken.first_gap(self.ledger.total), 0.0
+        if self._waiting and not (share and gap):
+            progress, _, numbers = heappop(self._waiting)
+            self._flight_of[worker] = numbers
+            assignment = Assignment(numbers, self.ledger.flights[numbers], progress * len(numbers))
+        elif gap:
+            assignment = Assignment(gap[: self._width * self.block_tasks()])
+            self._taken.add(assignment.block)
+        else:
+            return None
+        if share and len(assignment.block) <= self._width:
+            seconds = max(_SHORTEST_TURN_SECONDS, self._workers * self.service_seconds / _BUSY_SHARE)
+            assignment.turn = Turn(progress + share * (1 - progress), seconds)
+        self._busy.add(worker)
+        return assignment
 
     def enter(self, worker: int, delivery: Delivery) -> None:
         ledger = self.ledger
@@ -45,7 +78,11 @@ class Dispatcher:
             ledger.flights.pop(self._flight_of.pop(worker, range(0)), None)
         if delivery.flight:
             numbers, saved = delivery.flight
-            self._flight_of[worker], ledger.flights[numbers] = numbers, saved
+            ledger.flights[numbers] = saved
+            if delivery.idle:
+                heappush(self._waiting, (delivery.progress / len(numbers), numbers[0], numbers))
+            else:
+                self._flight_of[worker] = numbers
         self._task_seconds = delivery.seconds_per_task or self._task_seconds
 
     def note_service(self, seconds: float) -> None:

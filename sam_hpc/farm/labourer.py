@@ -10,7 +10,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from queue import SimpleQueue
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -35,10 +35,19 @@ class Work(Protocol):
     def begin(self, numbers: range, saved: Arrays | None) -> Task: ...
 
 
+class Turn(NamedTuple):
+    """Hand the task back, unfinished, once both have passed."""
+
+    progress: float  # from 0 to 1
+    seconds: float
+
+
 @dataclass
 class Assignment:
     block: range
     saved: Arrays | None = None
+    progress: float = 0.0  # of `saved`, in whole numbers' worth
+    turn: Turn | None = None
 
 
 @dataclass
@@ -50,7 +59,7 @@ class Delivery:
     flight: tuple[range, Arrays] | None = None
     progress: float = 0.0  # of the flight, in whole numbers' worth
     seconds_per_task: float | None = None
-    idle: bool = False
+    idle: bool = False  # with a flight: that is handed back
     failure: str | None = None
     answers: int = 0  # the roll call that it answers, if any
 
@@ -58,7 +67,7 @@ class Delivery:
 class Labourer:
     def __init__(self, make_work: Callable[[], Work], worth_saving: float) -> None:
         """Tasks younger than `worth_saving` seconds are cheaper to redo than to send."""
-        self.finished = threading.Event()  # with its block, or with a failure
+        self.finished = threading.Event()  # with its block or its turn, or with a failure
         self._make_work = make_work
         self._worth_saving = worth_saving
         self._inbox: SimpleQueue[Assignment | None] = SimpleQueue()
@@ -69,7 +78,7 @@ class Labourer:
 
     def give(self, assignment: Assignment) -> None:
         if assignment.saved:
-            self._outbox.flight = assignment.block, assignment.saved
+            self._outbox.flight, self._outbox.progress = (assignment.block, assignment.saved), assignment.progress
         self._inbox.put(assignment)
 
     @property
@@ -80,7 +89,7 @@ class Labourer:
     def take(self) -> Delivery:
         with self._lock:
             delivery = self._outbox
-            self._outbox = Delivery(flight=delivery.flight, progress=delivery.progress)
+            self._outbox = Delivery() if delivery.idle else Delivery(flight=delivery.flight, progress=delivery.progress)
             self.finished.clear()
         return delivery
 
@@ -95,8 +104,7 @@ class Labourer:
             with threadpool_limits(library_threads()):
                 while assignment := self._inbox.get():
                     for first in range(0, len(assignment.block), work.width):
-                        numbers = assignment.block[first : first + work.width]
-                        self._perform(work, numbers, assignment.saved, numbers[-1] == assignment.block[-1])
+                        self._perform(work, assignment.block[first : first + work.width], assignment)
         except _Dismissed:
             pass
         except BaseException as error:
@@ -105,12 +113,19 @@ class Labourer:
                 self._outbox.failure = str(error) if expected else traceback.format_exc().strip()
                 self.finished.set()
 
-    def _perform(self, work: Work, numbers: range, saved: Arrays | None, is_last: bool) -> None:
+    def _perform(self, work: Work, numbers: range, assignment: Assignment) -> None:
+        saved, turn, is_last = assignment.saved, assignment.turn, numbers[-1] == assignment.block[-1]
         began, task = time.monotonic(), work.begin(numbers, saved)
         while not self._leaving and not task.advance():
-            flight = (numbers, task.snapshot()) if saved or time.monotonic() - began > self._worth_saving else None
+            age = time.monotonic() - began
+            hand_back = turn and task.progress >= turn.progress and age >= turn.seconds
+            flight = (numbers, task.snapshot()) if hand_back or saved or age > self._worth_saving else None
             with self._lock:
                 self._outbox.flight, self._outbox.progress = flight, task.progress * len(numbers)
+                if hand_back:
+                    self._outbox.idle = True
+                    self.finished.set()
+                    return
         if self._leaving:
             raise _Dismissed
         with self._lock:
