@@ -10,6 +10,7 @@ from .amplitudes.base import Amplitude
 from .dynamics.choice import new_engine
 from .dynamics.engine import Options
 from .dynamics.record import FRAME_LOG_VOLUME, POSITIONS, TOTAL_PHASE
+from .dynamics.splitting import Stepping
 from .job.job import Job
 from .job.registry import method_module, model_module
 from .native.lanes import LANES
@@ -32,7 +33,7 @@ def engine_options(job: Job, plan: Plan) -> Options:
     return Options(
         frequencies=plan.frequencies,
         step=plan.step,
-        substeps=plan.substeps,
+        stepping=Stepping(plan.integrator, plan.substeps, plan.stride),
         widths=plan.widths,
         frame_modes=plan.sampled if needs_frame else plan.sampled[:0],
         prefactor=needs_frame or plan.kind != "spacings",  # it is common to both lines of a spacing

@@ -17,7 +17,9 @@ class Plan:
     seed: int
     steps: int
     step: float
+    integrator: str
     substeps: int
+    stride: int  # steps that one step of the integrator spans
     hessian_every: int  # 0: at every kick
     sampled: np.ndarray  # the HK modes
     momenta: np.ndarray  # (F,) of the reference state

@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
 from .amplitudes.base import Method
 from .calculation import engine_options, moving_modes
-from .dynamics.choice import converged_substeps, hessian_interval
+from .dynamics.choice import converged_stepping, hessian_interval
+from .dynamics.splitting import Stepping
 from .errors import SettingError
 from .job.job import Job
 from .job.registry import method_module, model_module
@@ -74,17 +75,17 @@ def _within_grid(job: Job, plan: Plan) -> Plan:
     return replace(plan, states=plan.states[held], excitations=plan.excitations[held])
 
 
+def _hottest_momenta(plan: Plan) -> np.ndarray:
+    if not plan.monte_carlo:
+        return plan.launch_momenta[np.argmax(plan.launch_momenta**2 @ plan.frequencies)]
+    momenta = plan.momenta.copy()
+    momenta[plan.sampled] = np.sqrt(2 * plan.variances * (1 + 0.8 / len(plan.sampled)))
+    return momenta
+
+
 def _with_integrator(job: Job, plan: Plan, potential: Potential) -> Plan:
     propagation = job._tables.propagation
     surface, options = potential.surface(moving_modes(plan)), engine_options(job, plan)
-    substeps = propagation.substeps
-    if not isinstance(substeps, int):
-        if plan.monte_carlo:
-            hottest = plan.momenta.copy()
-            hottest[plan.sampled] = np.sqrt(2 * plan.variances * (1 + 0.8 / len(plan.sampled)))
-        else:
-            hottest = plan.launch_momenta[np.argmax(plan.launch_momenta**2 @ plan.frequencies)]
-        substeps = converged_substeps(surface, options, hottest)
     interval = hessian_interval(surface, options, propagation.hessian_every)
     if interval * plan.step * plan.frequencies.max() > np.pi / 2:
         most = int(np.pi / 2 / plan.step / plan.frequencies.max())
@@ -92,7 +93,11 @@ def _with_integrator(job: Job, plan: Plan, potential: Potential) -> Plan:
             "propagation.hessian_every",
             "the fastest mode needs four Hessians a period; use " + (f"at most {most}" if most else '"kick"'),
         )
-    return replace(plan, substeps=substeps, hessian_every=interval)
+    if isinstance(propagation.substeps, int):
+        stepping = Stepping(substeps=propagation.substeps)
+    else:
+        stepping = converged_stepping(surface, replace(options, hessian_every=interval), _hottest_momenta(plan))
+    return replace(plan, hessian_every=interval, **asdict(stepping))
 
 
 def _note_idle_count(sampling: SamplingTable) -> None:
@@ -121,7 +126,7 @@ def make_plan(job: Job, ranks_on_node: int = 1) -> Plan:
             seed=tables.sampling.seed,
             steps=tables.propagation.steps,
             step=_time_step(job, potential.frequencies, sampled),
-            substeps=1,
+            **asdict(Stepping()),
             hessian_every=0,
             sampled=sampled,
             momenta=momenta,

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from sam_hpc import Job
-from sam_hpc.calculation import Calculation
+from sam_hpc.calculation import Calculation, engine_options
 from sam_hpc.dynamics.choice import new_engine
 from sam_hpc.dynamics.engine import Options
 from sam_hpc.dynamics.record import POSITIONS, TOTAL_PHASE
-from sam_hpc.dynamics.splitting import DRIFTS, KICKS, PHASE
+from sam_hpc.dynamics.splitting import INTEGRATORS, PHASE, Stepping
 from sam_hpc.job.registry import model_module
 from sam_hpc.planning import make_plan
 from sam_hpc.units import CM1
@@ -32,6 +32,21 @@ def potential_of(job, plan):
     return model_module(job._system.model).Model(job._system, plan.model)
 
 
+def stepping_of(job):
+    return engine_options(job, make_plan(job)).stepping
+
+
+def error_against_the_formulas(job):
+    """Of one trajectory's amplitudes, relative to the largest and but for a constant phase."""
+    plan, calculation, flight = finished_flight(job, range(3, 4))
+    rest = reference.rest_of(potential_of(job, plan).surface(np.ones(len(plan.momenta), bool)))
+    method = job._tables.method
+    expected = reference.amplitudes(method.name, plan, rest, calculation.starts(3), method.remove_ghosts)
+    got = flight.snapshot()["signals"][0, 0]
+    constant = np.vdot(got, expected)
+    return np.abs(got * constant / abs(constant) - expected).max() / np.abs(expected).max()
+
+
 @pytest.mark.parametrize("state", REFERENCES)
 @pytest.mark.parametrize("method", ["ta", "mixed", "sam", "sam without ghosts"])
 @pytest.mark.parametrize("system", SYSTEMS)
@@ -44,18 +59,57 @@ def test_amplitudes_match_the_literal_formulas(system, method, state, tmp_path):
         "reference": REFERENCES[state],
         "propagation": {"steps": 70, "substeps": 8, "hessian_every": "kick"},
     }
-    job = Job(tables, folder=tmp_path)
-    plan, calculation, flight = finished_flight(job, range(3, 4))
-    rest = reference.rest_of(potential_of(job, plan).surface(np.ones(len(plan.momenta), bool)))
-    expected = reference.amplitudes(name, plan, rest, calculation.starts(3), remove_ghosts)
-    got = flight.snapshot()["signals"][0, 0]
-    constant = np.vdot(got, expected)
-    np.testing.assert_allclose(got * constant / abs(constant), expected, atol=3e-5 * np.abs(expected).max())
+    assert error_against_the_formulas(Job(tables, folder=tmp_path)) < 3e-5
+
+
+@pytest.mark.parametrize(
+    ("system", "method", "step", "stepping"),
+    [
+        ("rank one", "ta", 0.03, Stepping("force-gradient")),
+        ("rank one", "mixed", 0.03, Stepping("force-gradient")),
+        ("blocks", "ta", 0.0125, Stepping(stride=5)),
+        ("blocks", "sam", 0.025, Stepping(stride=2)),
+    ],
+)
+def test_fewer_kicks_match_the_literal_formulas(system, method, step, stepping):
+    """Within a stride the prefactor's phase is a straight line, which leaves a ripple of some 1e-3."""
+    propagation = {"steps": 150, "step": f"{step} period", "hessian_every": "kick"}
+    job = Job({"system": SYSTEMS[system], "method": {"name": method}, "propagation": propagation})
+    assert stepping_of(job) == stepping
+    assert error_against_the_formulas(job) < (3e-5 if stepping.stride == 1 else 3e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "propagation", "stepping"),
+    [
+        ("morse_bath_18", {}, Stepping("force-gradient")),
+        ("morse_bath_18", {"substeps": 1}, Stepping()),
+        ("i2_kr_1", {}, Stepping(stride=4)),
+        ("i2_kr_1", {"hessian_every": "kick"}, Stepping(stride=4)),
+        ("i2_kr_1", {"hessian_every": 4}, Stepping(stride=2)),
+        ("i2_kr_1", {"hessian_every": 3}, Stepping()),
+        ("i2_kr_1", {"substeps": 1}, Stepping()),
+        ("i2_kr_1", {"step": "0.05 period"}, Stepping()),
+    ],
+)
+def test_fewer_kicks_are_chosen_only_where_they_fit(name, propagation, stepping):
+    assert stepping_of(shipped(name, propagation=propagation)) == stepping
+
+
+def test_interpolated_rows_are_of_fourth_order():
+    """Against the same stride taken in four steps."""
+    errors = []
+    for step in ("1/120 period", "1/240 period"):
+        job, rows = shipped("i2_kr_32", propagation={"step": step}), []
+        for stride in (4, 1):
+            rows.append(advance(launched(job, prefactor=False, stepping=Stepping(stride=stride))[2], 64).copy())
+        errors.append([np.abs(rows[0] - rows[1])[:, field].max() for field in (TOTAL_PHASE, slice(POSITIONS, None))])
+    assert max(errors[0]) < 1e-4 and np.log2(np.divide(*errors)).min() > 3.7
 
 
 def launched(job, momenta=None, **changes):
     plan = make_plan(job)
-    options = Options(plan.frequencies, plan.step, 1, plan.widths, np.zeros(0, int))
+    options = Options(plan.frequencies, plan.step, Stepping(), plan.widths, np.zeros(0, int))
     surface = potential_of(job, plan).surface(plan.momenta != 0)
     engine = new_engine(surface, replace(options, **changes))
     y = np.repeat((plan.launch_momenta[-1] if momenta is None else momenta)[:, None], engine.width, axis=1)
@@ -69,11 +123,12 @@ def advance(engine, steps):
     return record
 
 
-def test_integrator_is_of_fourth_order():
+@pytest.mark.parametrize("integrator", INTEGRATORS)
+def test_integrator_is_of_fourth_order(integrator):
     job = shipped("morse_bath_18", sampling={"levels": 6})
     ends = []
     for substeps in (1, 2, 4, 32):
-        record = advance(launched(job, substeps=substeps)[2], 100)
+        record = advance(launched(job, stepping=Stepping(integrator, substeps))[2], 100)
         ends.append(record[-1, [TOTAL_PHASE, POSITIONS], 0])
     errors = np.abs(np.array(ends[:-1]) - ends[-1])
     np.testing.assert_allclose(np.log2(errors[:-1] / errors[1:]), 4, atol=0.15)
@@ -83,8 +138,9 @@ def plain_phase(plan, surface, steps):
     """The same kicks in numpy, with B kept whole and the turn summed over D's eigenvalues: it cannot alias."""
     rest, size = reference.rest_of(surface), len(plan.momenta)
     z, b, phase = 1j * plan.launch_momenta[-1], np.zeros((size, size), complex), 0.0
+    drifts, kicks, _ = INTEGRATORS["pefrl"]
     for _ in range(steps):
-        for drift, kick in zip(DRIFTS * plan.step, [*KICKS * plan.step, 0], strict=True):
+        for drift, kick in zip(drifts * plan.step, [*kicks * plan.step, 0], strict=True):
             turn = np.exp(1j * plan.frequencies * drift)
             z, b = z / turn, b * np.outer(turn, turn)
             if kick:
@@ -128,10 +184,10 @@ def test_phase_of_a_huge_bath_matches_between_engines():
 def test_fewer_hessians_keep_the_trajectory_and_the_levels():
     job, ends = shipped("i2_kr_108"), []
     for interval in (0, 8):
-        plan, _, engine = launched(job, hessian_every=interval)
+        plan, _, engine = launched(job, hessian_every=interval, stepping=Stepping(stride=4))
         advance(engine, 4096)
         ends.append((engine.state["x"].copy(), engine.scalars[PHASE, 0]))
-    assert plan.hessian_every == 8
+    assert (plan.hessian_every, plan.stride) == (8, 4)
     assert np.array_equal(ends[0][0], ends[1][0])
     assert abs(ends[0][1] - ends[1][1]) / (4096 * plan.step) < 0.02 * CM1
 

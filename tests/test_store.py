@@ -13,7 +13,7 @@ import pytest
 import sam_hpc
 from sam_hpc import InputError, Job, Result, RunError
 from sam_hpc.store import guard
-from sam_hpc.store.run_file import DamagedFile, encode, read
+from sam_hpc.store.run_file import FORMAT_VERSION, DamagedFile, encode, read
 from tests import support
 from tests.support import JOBS, ROOT, assert_identical, energies, flags, shipped
 
@@ -168,13 +168,15 @@ def test_guard_watches_an_owner_on_another_host(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["lanes", "dense"])
-def test_format_version_1_opens_and_resumes(tmp_path, name):
-    """Never rewrite these fixtures: they stand for what users have stored. Both hold trajectories in mid-flight."""
-    shutil.copytree(ROOT / "tests/fixtures/format-1" / name, tmp_path / "old")
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_format_opens_and_resumes_with_its_own_integrator(tmp_path, version, name):
+    """Never rewrite these fixtures: they stand for what users have stored. All hold trajectories in mid-flight."""
+    shutil.copytree(ROOT / f"tests/fixtures/format-{version}" / name, tmp_path / "old")
     stored = Result.open(tmp_path / "old")
     assert stored._run.ledger.flights and stored._run.ledger.done.count and not stored.complete
     job = Job.load(tmp_path / "old/job.toml")
-    resumed, fresh = run_in(tmp_path / "old", job), run_in(tmp_path / "new", job)
+    as_it_was = {"propagation.substeps": stored.summary()["substeps"]} if version == 1 else {}
+    resumed, fresh = run_in(tmp_path / "old", job), run_in(tmp_path / "new", Job(job.to_dict(), as_it_was))
     assert resumed.complete
     np.testing.assert_allclose(resumed.intensity, fresh.intensity, atol=1e-7 * fresh.intensity.max())
     np.testing.assert_allclose(energies(resumed), energies(fresh), atol=1e-5)

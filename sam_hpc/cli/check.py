@@ -66,7 +66,8 @@ def main(arguments: Namespace) -> int:
     each, extra = memory_needed(job, plan)
     print(f"{len(plan.momenta)} modes; harmonic zero point {plan.zero_point * CM1_PER_HARTREE:.3f} cm-1")
     print(f"{total} trajectories of {plan.steps} steps of {plan.step:.4g} au ({plan.step / FEMTOSECOND:.4g} fs)")
-    print(f"integrator: {plan.substeps} substep(s); Hessian {hessians}")
+    stepping = f"one step for {plan.stride} recorded" if plan.stride > 1 else f"{plan.substeps} substep(s)"
+    print(f"integrator: {plan.integrator}, {stepping}; Hessian {hessians}")
     print(f"resolution: {grid.resolution * CM1_PER_HARTREE:.4g} cm-1, from {low:.0f} to {high:.0f} cm-1")
     print(f"estimated memory: {format_bytes(each)} a rank, and {format_bytes(extra)} more on rank 0", flush=True)
     for warning in resolution_warnings(plan):

@@ -7,7 +7,7 @@ import numpy as np
 from ..potentials.base import LaneSurface, Surface
 from ..units import CM1
 from .engine import Engine, Options
-from .splitting import ENERGY_ERROR, ENERGY_SCALE
+from .splitting import ENERGY_ERROR, ENERGY_SCALE, Stepping
 
 # On Morse oscillators the scheme's levels err by a twenty-fifth of its largest energy error.
 _ENERGY_ERROR = 0.1 * CM1
@@ -42,30 +42,46 @@ def hessian_interval(surface: Surface | LaneSurface, options: Options, wanted: i
     return 2 * int(longest / options.step / 2)
 
 
-def _energy_error(surface: Surface | LaneSurface, options: Options, momenta: np.ndarray) -> tuple[float, float]:
+def _energy_error(
+    surface: Surface | LaneSurface, options: Options, stepping: Stepping, momenta: np.ndarray
+) -> tuple[float, float]:
     """The largest energy error of a short trial and the trial's energy; NaN if it left the well."""
-    engine = new_engine(surface, options)
+    trial = replace(options, prefactor=False, hessian_every=0, frame_modes=np.zeros(0, int), tolerance=1.0)
+    engine = new_engine(surface, replace(trial, stepping=stepping))
     y = np.repeat(momenta[:, np.newaxis], engine.width, axis=1)
     engine.launch(np.zeros_like(y), y)
     for _ in range(_TRIAL_STEPS):
-        engine.advance(1)
+        engine.advance(engine.grain)
     return (np.nan if engine.fates[0] else engine.scalars[ENERGY_ERROR, 0]), engine.scalars[ENERGY_SCALE, 0]
 
 
-def converged_substeps(surface: Surface | LaneSurface, options: Options, momenta: np.ndarray) -> int:
-    """The fewest substeps that hold levels to about 0.005 cm⁻¹, from trials that start with `momenta`."""
+def _cheaper(surface: Surface | LaneSurface, options: Options, substeps: int) -> list[Stepping]:
+    """Ways to take fewer kicks than PEFRL with these substeps, the fewest first."""
+    if isinstance(surface, LaneSurface):
+        counts = range(substeps, 2 * substeps) if surface.corrected else ()
+        return [Stepping("force-gradient", count) for count in counts]
+    # Hessians fall between strides. "kick" takes those of "auto", so that both follow one trajectory.
+    usual = hessian_interval(surface, options, "auto")
+    strides = range(usual // 2, 1, -1) if substeps == 1 else ()
+    return [Stepping(stride=n) for n in strides if (options.hessian_every or usual) % (2 * n) == 0]
+
+
+def converged_stepping(surface: Surface | LaneSurface, options: Options, momenta: np.ndarray) -> Stepping:
+    """The fewest kicks that hold levels to about 0.005 cm⁻¹, from trials that start with `momenta`."""
     substeps = int(np.ceil(options.step * options.frequencies.max() / _LONGEST_TURN))
-    trial = replace(options, prefactor=False, hessian_every=0, frame_modes=np.zeros(0, int), tolerance=1.0)
     for _ in range(4):
-        error, energy = _energy_error(surface, replace(trial, substeps=substeps), momenta)
+        error, energy = _energy_error(surface, options, Stepping(substeps=substeps), momenta)
         if not np.isnan(error):
             break
         momenta = 0.7 * momenta
     wanted = max(_ENERGY_ERROR, _RELATIVE_FLOOR * energy)
     while error > wanted:
         finer = int(np.ceil(substeps * min((error / wanted) ** 0.25, 2)))
-        finer_error, _ = _energy_error(surface, replace(trial, substeps=finer), momenta)
+        finer_error, _ = _energy_error(surface, options, Stepping(substeps=finer), momenta)
         if not finer_error < error * (substeps / finer) ** 2:
             break  # what is left is the potential's own noise
         substeps, error = finer, finer_error
-    return substeps
+    for stepping in _cheaper(surface, options, substeps):
+        if _energy_error(surface, options, stepping, momenta)[0] <= wanted:
+            return stepping
+    return Stepping(substeps=substeps)

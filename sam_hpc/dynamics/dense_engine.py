@@ -15,6 +15,7 @@ from ..potentials.base import GRADIENT, HESSIAN, Point, Surface
 from . import pair
 from .engine import Engine, Options
 from .frame import drift_frame, initial_frame, metric, orthonormalise
+from .interpolation import Interpolation, fill_stride, new_interpolation, note_stride_end
 from .record import TOTAL_PHASE, write_row
 from .riccati import Widths, new_widths, width_phase
 from .splitting import (
@@ -22,7 +23,6 @@ from .splitting import (
     PHASE,
     SCALARS,
     SOUND,
-    STAGES,
     STEPS_PER_ENERGY_CHECK,
     Scheme,
     check_energy,
@@ -42,6 +42,7 @@ class _Tables(NamedTuple):
     clock: Int1
     record: Real3
     step: float
+    interpolation: Interpolation
     prefactor: int
     hessian_every: int
     pair: pair.Pair
@@ -70,12 +71,12 @@ def _kick_tangents(t: _Tables, block: int, hessian: Any, duration: float) -> Non
 @inline
 def _substep(t: _Tables) -> None:
     consistent = t.prefactor and not t.hessian_every
-    for stage in range(STAGES + 1):
+    for stage in range(t.scheme.stages + 1):
         drift(t.scheme, stage, t.point.x, t.y)
         if t.prefactor:
             pair.defer_drift(t.pair, t.scheme, stage)
             drift_frame(t.scheme, stage, t.frame_count, t.frame)
-        if stage == STAGES:
+        if stage == t.scheme.stages:
             break
         call(t.scheme.surface, HESSIAN if consistent else GRADIENT)
         kick(t.scheme, stage, t.point, t.y, t.scalars)
@@ -117,10 +118,13 @@ def _measure(t: _Tables, elapsed: float, renormalise: bool) -> None:
 @kernel
 def _dense_trajectory(pointer: Pointer[_Tables], steps: int) -> None:
     t = pointer[0]
-    interval, substeps = max(t.hessian_every, 1), t.scheme.substeps
+    stride, substeps = t.interpolation.stride, t.scheme.substeps
+    interval = max(t.hessian_every, stride)
+    if stride > 1:
+        note_stride_end(t.interpolation, t.scheme, t.point, t.y, t.scalars)
     for first in range(0, steps, interval):
         phase_before = t.scalars[PHASE] + t.width_phase[0]
-        for n in range(first, first + interval):
+        for n in range(first, first + interval, stride):
             if t.clock[0] == 0:
                 check_energy(t.scheme, 0, t.point, t.y, t.scalars)
             if t.scalars[FATE] != SOUND:
@@ -134,8 +138,11 @@ def _dense_trajectory(pointer: Pointer[_Tables], steps: int) -> None:
                 if t.prefactor and t.hessian_every and midway:
                     _coarse_kick(t)
                 _substep(t)
-            t.clock[0] += 1
-            if t.clock[0] % STEPS_PER_ENERGY_CHECK == 0:
+            if stride > 1:
+                note_stride_end(t.interpolation, t.scheme, t.point, t.y, t.scalars)
+                fill_stride(t.interpolation, t.scheme.size, t.record, n)
+            t.clock[0] += stride
+            if t.clock[0] % STEPS_PER_ENERGY_CHECK < stride:
                 check_energy(t.scheme, t.clock[0], t.point, t.y, t.scalars)
         if t.prefactor:
             _measure(t, interval * t.step, t.clock[0] // interval % _INTERVALS_PER_RENORMALISATION == 0)
@@ -148,7 +155,7 @@ class DenseEngine(Engine):
     width = 1
 
     def __init__(self, surface: Surface, options: Options) -> None:
-        super().__init__(surface, options, grain=max(options.hessian_every, 1))
+        super().__init__(surface, options, grain=max(options.hessian_every, options.stepping.stride))
         size, frame_count = len(options.frequencies), 2 * len(options.frame_modes)
         widths = new_widths(options.widths)
         places, homes = zeros(size, dtype=np.int64), zeros(size, dtype=np.int64)
@@ -157,7 +164,7 @@ class DenseEngine(Engine):
         self._forget = surface.forget
         self._tables = t = _Tables(
             scheme=new_scheme(
-                options.frequencies, options.step, options.substeps, options.tolerance, surface.evaluate.link
+                options.frequencies, options.step, options.stepping, options.tolerance, surface.evaluate.link
             ),
             point=surface.point,
             y=zeros(size),
@@ -165,6 +172,7 @@ class DenseEngine(Engine):
             clock=self.clock,
             record=self.record,
             step=options.step,
+            interpolation=new_interpolation(options.frequencies, options.step, options.stepping.stride),
             prefactor=options.prefactor,
             hessian_every=options.hessian_every,
             pair=pair.new_pair(size, surface.blocks),

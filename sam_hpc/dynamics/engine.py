@@ -10,7 +10,7 @@ from ..native.lanes import LANES
 from ..native.views import zeros
 from ..potentials.base import Arrays, LaneSurface, Surface
 from .record import field_count
-from .splitting import ENERGY_SCALE, FATE, SCALARS
+from .splitting import ENERGY_SCALE, FATE, SCALARS, Stepping
 
 _RECORD_BYTES = 2**19  # stays in the second-level cache until the amplitudes have read it
 
@@ -19,7 +19,7 @@ _RECORD_BYTES = 2**19  # stays in the second-level cache until the amplitudes ha
 class Options:
     frequencies: np.ndarray
     step: float
-    substeps: int
+    stepping: Stepping
     widths: np.ndarray  # in units of ω
     frame_modes: np.ndarray  # the modes whose stability columns are recorded
     prefactor: bool = True

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..native.elementary import angle
-from ..native.kernel import Pointer, call, inline, kernel
+from ..native.kernel import Link, Pointer, call, inline, kernel
 from ..native.lanes import LANES, Value, like
 from ..native.views import Int1, Lanes1, Lanes2, Lanes3, Real1, Real2, aligned, zeros
 from ..potentials.base import GRADIENT, HESSIAN, LanePoint, LaneSurface
@@ -13,11 +13,22 @@ from .engine import Engine, Options
 from .frame import drift_frame, initial_frame, metric, orthonormalise
 from .record import TOTAL_PHASE, write_row
 from .riccati import Riccati, Widths, entry, kick_along, kick_dense, new_riccati, new_widths, width_phase
-from .splitting import PHASE, SCALARS, STAGES, STEPS_PER_ENERGY_CHECK, Scheme, check_energy, drift, kick, new_scheme
+from .splitting import (
+    INTEGRATORS,
+    PHASE,
+    SCALARS,
+    STEPS_PER_ENERGY_CHECK,
+    Scheme,
+    check_energy,
+    drift,
+    kick,
+    new_scheme,
+)
 
 
 class _Tables(NamedTuple):
     scheme: Scheme
+    kicks: Link  # the surface, with the integrator's correction
     point: LanePoint
     y: Lanes1
     scalars: Lanes1
@@ -54,9 +65,9 @@ def _kick_frame(t: _Tables, duration: float) -> None:
 @inline
 def _substep(t: _Tables) -> None:
     determinant = like(t.riccati.matrix[0, 0], 1.0)
-    for stage in range(STAGES):
+    for stage in range(t.scheme.stages):
         drift(t.scheme, stage, t.point.x, t.y)
-        call(t.scheme.surface, HESSIAN if t.prefactor else GRADIENT)
+        call(t.kicks, HESSIAN if t.prefactor else GRADIENT)
         kick(t.scheme, stage, t.point, t.y, t.scalars)
         if t.prefactor:
             duration = t.scheme.kicks[stage]
@@ -67,15 +78,15 @@ def _substep(t: _Tables) -> None:
             if t.frame_count:
                 drift_frame(t.scheme, stage, t.frame_count, t.frame)
                 _kick_frame(t, duration)
-    drift(t.scheme, STAGES, t.point.x, t.y)
-    drift_frame(t.scheme, STAGES, t.frame_count, t.frame)
+    drift(t.scheme, t.scheme.stages, t.point.x, t.y)
+    drift_frame(t.scheme, t.scheme.stages, t.frame_count, t.frame)
     if t.prefactor and not t.dense:
         t.scalars[PHASE] += 0.5 * angle(determinant)
 
 
 @inline
 def _width_phase(t: _Tables) -> Value:
-    skewed, owed = t.riccati.factor, t.scheme.turns[STAGES]
+    skewed, owed = t.riccati.factor, t.scheme.turns[t.scheme.stages]
     for a in range(t.widths.size):
         for b in range(a + 1):
             i, j = t.widths.modes[a], t.widths.modes[b]
@@ -109,11 +120,14 @@ class LaneEngine(Engine):
         super().__init__(surface, options)
         size, frame_count, dense = (len(options.frequencies), 2 * len(options.frame_modes), surface.direction is None)
         scheme = new_scheme(
-            options.frequencies, options.step, options.substeps, options.tolerance, surface.evaluate.link
+            options.frequencies, options.step, options.stepping, options.tolerance, surface.evaluate.link
         )
+        correction = INTEGRATORS[options.stepping.integrator].correction * options.stepping.substep(options.step) ** 2
+        self._kicks = surface.corrected(correction) if surface.corrected else surface.evaluate
         widths = new_widths(options.widths)
         self._tables = t = _Tables(
             scheme=scheme,
+            kicks=self._kicks.link,
             point=surface.point,
             y=zeros(size, LANES),
             scalars=zeros(SCALARS, LANES),
@@ -142,6 +156,6 @@ class LaneEngine(Engine):
 
     def _reset_stability(self) -> None:
         t, modes = self._tables, self._tables.widths.modes
-        start = -t.widths.skews / t.scheme.turns[STAGES, modes] ** 2  # B rests one drift behind
+        start = -t.widths.skews / t.scheme.turns[t.scheme.stages, modes] ** 2  # B rests one drift behind
         t.riccati.matrix[modes, modes] = np.stack([start.real, start.imag], axis=1)[..., np.newaxis]
         t.frame[...] = initial_frame(self.options.frame_modes, self.options.widths)[..., np.newaxis]

@@ -34,7 +34,7 @@ def new_widths(widths: np.ndarray) -> Widths:
 class Riccati(NamedTuple):
     size: int
     matrix: ComplexLanes2  # B
-    turns: Complex3  # (STAGES, F, F), for the drift before each kick
+    turns: Complex3  # (stages, F, F), for the drift before each kick
     columns: ComplexLanes2  # (2, F); see kick_along
     gain: ComplexLanes1  # (1,)
     factor: ComplexLanes2

@@ -1,11 +1,12 @@
 """The symplectic step, for one trajectory or for lanes of them.
 
 The harmonic part is solved exactly, as a rotation of each mode, and the anharmonic rest W acts in
-kicks. The weights are the fourth-order PEFRL scheme of Omelyan, Mryglod and Folk (2002).
+kicks. Both sets of weights are of fourth order.
 
 `action` is S − ½[x·y]₀ᵗ. A rotation adds exactly ½Δ(x·y) to S, so only kicks change it.
 """
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +16,26 @@ from ..native.lanes import Value, like, magnitude, where_less
 from ..native.views import Complex2, Real1, aligned
 from ..potentials.base import GRADIENT
 
+
+class Weights(NamedTuple):
+    """In units of the substep h. Kicks act with W − correction·h²·Σω(∂W/∂x)²."""
+
+    drifts: np.ndarray
+    kicks: np.ndarray  # an even number of them
+    correction: float = 0.0
+
+
 _XI, _LAMBDA, _CHI = 0.1786178958448091, -0.2123418310626054, -0.06626458266981849
-DRIFTS = np.array([_XI, _CHI, 1 - 2 * (_XI + _CHI), _CHI, _XI])
-KICKS = np.array([0.5 - _LAMBDA, _LAMBDA, _LAMBDA, 0.5 - _LAMBDA])
-STAGES = len(KICKS)
+_GAUSS = 0.5 - np.sqrt(3) / 6
+INTEGRATORS = {
+    # Omelyan, Mryglod and Folk (2002)
+    "pefrl": Weights(
+        np.array([_XI, _CHI, 1 - 2 * (_XI + _CHI), _CHI, _XI]),
+        np.array([0.5 - _LAMBDA, _LAMBDA, _LAMBDA, 0.5 - _LAMBDA]),
+    ),
+    # Two kicks at the Gauss points; the correction cancels their only error of second order.
+    "force-gradient": Weights(np.array([_GAUSS, 1 - 2 * _GAUSS, _GAUSS]), np.full(2, 0.5), (2 - np.sqrt(3)) / 24),
+}
 
 # Rows of a trajectory's `scalars`.
 ACTION, PHASE, LOG_VOLUME, START_ENERGY, ENERGY_SCALE, ENERGY_ERROR, FATE = range(7)
@@ -35,17 +52,39 @@ _GONE, _LEAVING = 100.0, 4.0
 class Scheme(NamedTuple):
     size: int
     substeps: int
+    stages: int
     tolerance: float
     surface: Link
     frequencies: Real1
-    kicks: Real1  # (STAGES,) durations
-    turns: Complex2  # (STAGES + 1, F) e^(iωt) of each drift
+    kicks: Real1  # (stages,) durations
+    turns: Complex2  # (stages + 1, F) e^(iωt) of each drift
 
 
-def new_scheme(frequencies: np.ndarray, step: float, substeps: int, tolerance: float, surface: Link) -> Scheme:
-    substep = step / substeps
-    turns = aligned(np.exp(1j * np.outer(DRIFTS * substep, frequencies)), np.complex128)
-    return Scheme(len(frequencies), substeps, tolerance, surface, aligned(frequencies), KICKS * substep, turns)
+@dataclass(frozen=True)
+class Stepping:
+    """How the recorded steps are integrated."""
+
+    integrator: str = "pefrl"
+    substeps: int = 1
+    stride: int = 1  # recorded steps that one integrator step spans
+
+    def substep(self, step: float) -> float:
+        return step * self.stride / self.substeps
+
+
+def new_scheme(frequencies: np.ndarray, step: float, stepping: Stepping, tolerance: float, surface: Link) -> Scheme:
+    (drifts, kicks, _), substep = INTEGRATORS[stepping.integrator], stepping.substep(step)
+    turns = aligned(np.exp(1j * np.outer(drifts * substep, frequencies)), np.complex128)
+    return Scheme(
+        len(frequencies),
+        stepping.substeps,
+        len(kicks),
+        tolerance,
+        surface,
+        aligned(frequencies),
+        kicks * substep,
+        turns,
+    )
 
 
 @inline
@@ -57,14 +96,19 @@ def drift(scheme: Scheme, stage: int, x: Any, y: Any) -> None:
 
 
 @inline
+def action_rate(size: int, point: Any) -> Value:
+    virial = like(point.x[0], 0.0)
+    for i in range(size):
+        virial += point.x[i] * point.gradient[i]
+    return 0.5 * virial - point.energy[0]
+
+
+@inline
 def kick(scheme: Scheme, stage: int, point: Any, y: Any, scalars: Any) -> None:
     duration = scheme.kicks[stage]
-    virial = like(y[0], 0.0)
     for i in range(scheme.size):
-        gradient = point.gradient[i]
-        virial += point.x[i] * gradient
-        y[i] -= duration * gradient
-    scalars[ACTION] += duration * (0.5 * virial - point.energy[0])
+        y[i] -= duration * point.gradient[i]
+    scalars[ACTION] += duration * action_rate(scheme.size, point)
 
 
 @inline

@@ -75,6 +75,8 @@ class LaneSurface:
     evaluate: Routine
     direction: np.ndarray | None = None  # u, if the Hessian is always curvature·u·uᵀ
     raise_failure: Callable[[], None] = lambda: None
+    # Given c, an `evaluate` for W − c·Σω(∂W/∂x)², which lets an integrator halve its kicks.
+    corrected: Callable[[float], Routine] | None = None
 
 
 class Potential(ABC):

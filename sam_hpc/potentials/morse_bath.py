@@ -4,6 +4,7 @@ V = D(1 − e^(−αs))² + Σ ω²(y + c·s/ω²)²/2. Only the Morse term is a
 the Hessian of W has rank one.
 """
 
+import math
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from pydantic import Field
 from ..job.quantities import Energy, InverseLength, Mass
 from ..job.schema import Positive, SystemTable, Whole, default
 from ..native.elementary import exp
-from ..native.kernel import Pointer, kernel
+from ..native.kernel import Pointer, Routine, kernel
 from ..native.views import Real1, aligned
 from .base import Arrays, LanePoint, LaneSurface, Potential, new_lane_point
 
@@ -43,21 +44,25 @@ class _Tables(NamedTuple):
     size: int
     depth: float
     direction: Real1  # α·s = direction · x
+    correction: float  # the weight of −(dW/dαs)²
 
 
 @kernel
 def _morse_potential(pointer: Pointer[_Tables], order: int) -> None:
-    point, size, depth, direction = pointer[0]
+    point, size, depth, direction, correction = pointer[0]
     stretch = direction[0] * point.x[0]
     for i in range(1, size):
         stretch += direction[i] * point.x[i]
     decay = exp(0.0 - stretch)
     rise = 1.0 - decay
-    point.energy[0] = depth * (rise * rise - stretch * stretch)
     slope = 2.0 * depth * (decay * rise - stretch)
+    curvature = 2.0 * depth * (decay * (decay - rise) - 1.0)
+    third = 2.0 * depth * decay * (1.0 - 4.0 * decay)
+    corrected_slope = slope * (1.0 - 2.0 * correction * curvature)
     for i in range(size):
-        point.gradient[i] = slope * direction[i]
-    point.hessian[0, 0] = 2.0 * depth * (decay * (decay - rise) - 1.0)
+        point.gradient[i] = corrected_slope * direction[i]
+    point.energy[0] = depth * (rise * rise - stretch * stretch) - correction * slope * slope
+    point.hessian[0, 0] = curvature - 2.0 * correction * (curvature * curvature + slope * third)
 
 
 class Model(Potential):
@@ -79,5 +84,9 @@ class Model(Potential):
 
     def surface(self, moving: np.ndarray) -> LaneSurface:
         point, direction = new_lane_point(len(moving), rank_one=True), aligned(self.prepared["direction"])
-        tables = _Tables(point, len(moving), self.settings.depth, direction)
-        return LaneSurface(point, _morse_potential.bind(tables), direction)
+
+        def corrected(weight: float) -> Routine:
+            correction = weight * math.fsum(self.frequencies * direction**2)
+            return _morse_potential.bind(_Tables(point, len(moving), self.settings.depth, direction, correction))
+
+        return LaneSurface(point, corrected(0.0), direction, corrected=corrected)

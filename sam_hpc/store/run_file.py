@@ -1,4 +1,4 @@
-"""run.h5, format version 1.
+"""run.h5, format version 2.
 
 HDF5 only ever sees a Python file object. So it takes no file lock, which Lustre and NFS may refuse,
 and a full disk is an ordinary error and not a half-written HDF5 file.
@@ -20,7 +20,8 @@ from ..farm.sums import ExactSum, Sums
 from ..plan import Plan
 
 FORMAT = b"sam-hpc run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_IMPLIED_BY_VERSION_1 = {"integrator": np.array("pefrl"), "stride": np.array(1)}
 
 
 class DamagedFile(Exception):
@@ -117,7 +118,7 @@ def _decode(file: h5py.File, path: Path) -> StoredRun:
         flights={range(*group.attrs["numbers"]): _arrays(group) for group in file["flights"].values()},
     )
     job, identity, versions = (json.loads(_get(file[name]).item()) for name in ("job", "identity", "versions"))
-    plan = Plan.from_arrays(_arrays(file["plan"]))
+    plan = Plan.from_arrays(_arrays(file["plan"]) | (_IMPLIED_BY_VERSION_1 if version == 1 else {}))
     return StoredRun(job, identity, versions, plan, ledger, float(file.attrs["seconds"]))
 
 
