@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -56,10 +57,8 @@ def timed(words: Sequence[object], environment: Mapping[str, str] | None = None)
     began, peak = time.perf_counter(), 0
     command = [str(word) for word in words]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=_ENVIRONMENT | dict(environment or {})) as process:
-        while True:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(0.02)
-                break
+        (waiter := threading.Thread(target=process.wait)).start()  # wait(timeout) would poll, on the run's cores
+        while waiter.join(0.1) or waiter.is_alive():
             with suppress(OSError, IndexError):  # the kernel's own high-water mark, on Linux
                 peak = 1024 * int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0])
     if process.returncode:

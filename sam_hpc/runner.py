@@ -22,6 +22,7 @@ from .farm.threads import start_thread
 from .farm.worker import work_for_coordinator
 from .farm.world import World
 from .job.job import Job
+from .job.registry import model_module
 from .plan import BATCHES, Plan
 from .version import __version__
 
@@ -178,6 +179,7 @@ def _follow(world: World, stop: Stop) -> Ending:
     import_module("sam_hpc.calculation")  # while rank 0 sets up
     if isinstance(job := world.receive(), Ending):
         return job
+    model_module(job._system.model)
     if isinstance(plan := world.receive(), Ending):
         return plan
     labourer = _labourer(job, lambda: _work(job, plan))

@@ -28,7 +28,7 @@ class ExactSum:
             self.place = place
 
     def value(self) -> np.ndarray:
-        high, middle, low = (np.ldexp(self.digits[k], DIGIT_BITS * (self.place - k)) for k in range(PLACES))
+        high, middle, low = (self.digits[k] * 2.0 ** (DIGIT_BITS * (self.place - k)) for k in range(PLACES))
         return high + (middle + low)
 
 

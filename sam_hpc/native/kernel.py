@@ -6,11 +6,10 @@ integrators are compiled once, whatever the potential. With a warm cache numba i
 
 import ctypes
 import logging
+from array import array
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
-
-import numpy as np
 
 from . import cache
 from .machine_code import emit, load
@@ -49,8 +48,8 @@ class Routine:
     def __init__(self, function: Any, tables: Any = None) -> None:
         self._function = function
         self._tables = tables
-        self._words = np.array(pack(tables) if tables else [], dtype=np.int64)
-        self._address = self._words.ctypes.data
+        self._words = array("q", pack(tables) if tables else [0])
+        self._address = self._words.buffer_info()[0]
 
     @property
     def link(self) -> Link:

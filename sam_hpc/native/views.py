@@ -4,6 +4,7 @@ A kernel's arguments are one NamedTuple whose fields are annotated with `int`, `
 below, or another such NamedTuple. `pack` lays it out in memory, and the compiler reads the same layout.
 """
 
+import struct
 from functools import cache
 from math import prod
 from typing import Annotated, Any, NamedTuple, get_type_hints
@@ -59,27 +60,33 @@ def shifted(view: Any, offset: int) -> Any:
     raise NotImplementedError("for kernels only")
 
 
-@cache
 def fields_of(tables: type) -> dict[str, Any]:
     return get_type_hints(tables, include_extras=True)
+
+
+@cache
+def _layouts(tables: type) -> list[tuple[str, Any, Any]]:
+    """Each field's name, its annotation, and for a view its element and number of indices."""
+    return [(name, hint, getattr(hint, "__metadata__", None)) for name, hint in fields_of(tables).items()]
 
 
 def pack(tables: Any) -> list[int]:
     """The 64-bit words of a NamedTuple of arguments. The caller keeps its arrays alive."""
     kind: type = type(tables)
     words: list[int] = []
-    for (name, annotation), value in zip(fields_of(kind).items(), tables, strict=True):
-        if annotation is int:
-            words.append(int(value))
-        elif annotation is float:
-            words.append(int(np.float64(value).view(np.int64)))
-        elif hasattr(annotation, "__metadata__"):
-            element, ndim = annotation.__metadata__
+    for (name, annotation, view), value in zip(_layouts(kind), tables, strict=True):
+        if view:
+            (dtype, trailing_shape), ndim = view
             layout = (value.dtype, value.ndim, value.shape[ndim:], value.flags.c_contiguous)
-            if layout != (element.dtype, ndim + len(element.trailing_shape), element.trailing_shape, True):
+            if layout != (dtype, ndim + len(trailing_shape), trailing_shape, True):
                 raise TypeError(f"{kind.__name__}.{name} has the wrong layout: {layout}")
             words.append(value.ctypes.data)
-            words.extend(prod(value.shape[axis:ndim]) for axis in range(1, ndim))
+            for axis in range(1, ndim):
+                words.append(prod(value.shape[axis:ndim]))
+        elif annotation is int:
+            words.append(int(value))
+        elif annotation is float:
+            words.extend(struct.unpack("q", struct.pack("d", value)))
         else:
             words.extend(pack(value))
     return words

@@ -4,6 +4,9 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+from pydantic_core import to_json
+
 from ..store.files import write_whole
 from .viewer import write_viewer_files
 
@@ -11,12 +14,19 @@ if TYPE_CHECKING:
     from ..result import Result
 
 
+def csv_rows(table: np.ndarray) -> bytes:
+    """The shortest digits that read back exactly. pydantic finds them several times as fast as `repr`."""
+    text = np.frombuffer(bytearray(to_json(table.ravel().tolist()).replace(b"NaN", b"nan")), np.uint8)
+    commas, columns = np.flatnonzero(text == ord(",")), table.shape[1]
+    text[commas[columns - 1 :: columns]] = text[-1] = ord("\n")
+    return text[1:].tobytes()
+
+
 def write_outputs(result: "Result", folder: Path) -> None:
     from .plots import result_picture
 
-    columns = (map(repr, array.tolist()) for array in (result.energy_cm1, result.intensity, result.standard_error))
-    rows = ["energy_cm1,intensity,standard_error", *map(",".join, zip(*columns, strict=True)), ""]
-    write_whole(folder / "spectrum.csv", "\n".join(rows).encode())
+    rows = csv_rows(np.column_stack([result.energy_cm1, result.intensity, result.standard_error]))
+    write_whole(folder / "spectrum.csv", b"energy_cm1,intensity,standard_error\n" + rows)
     write_whole(folder / "spectrum.png", result_picture(result))
     write_viewer_files(result._run.plan.model, folder)
     # Last, so that `complete` in it vouches for the other files.

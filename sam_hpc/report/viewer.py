@@ -9,7 +9,7 @@ from ..units import ANGSTROM, CM1_PER_HARTREE
 
 
 def _row(vector: np.ndarray) -> str:
-    return " ".join(f"{value:14.8f}" for value in vector)
+    return "{:14.8f} {:14.8f} {:14.8f}".format(*vector.tolist())
 
 
 def write_viewer_files(model: dict[str, np.ndarray], folder: Path) -> bool:

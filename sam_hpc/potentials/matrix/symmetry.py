@@ -25,7 +25,10 @@ class Group(NamedTuple):
         """The part of (..., atoms, 3) displacements of the first atoms that has these characters."""
         count = vectors.shape[-2]
         terms = zip(characters, self.flips, self.images, strict=True)
-        return np.mean([sign * flip * vectors[..., image[:count], :] for sign, flip, image in terms], axis=0)
+        total = np.zeros(vectors.shape)
+        for sign, flip, image in terms:
+            total += sign * flip * vectors.take(image[:count], axis=-2)
+        return total / len(self.flips)
 
     def representations(self) -> dict[str, np.ndarray]:
         """Characters by Mulliken label, the totally symmetric one first."""
