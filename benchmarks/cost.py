@@ -11,7 +11,7 @@ def _row(name: str, modes: int, steps: int) -> Row:
     keys = {"system.bath_modes": modes - 1}
     if name != "morse_bath_4":
         keys = {"system.modes": modes, "system.excited_modes": min(modes, 60)}
-    job = Job.shipped(name, keys | {"propagation.steps": steps, "propagation.substeps": 1})
+    job = Job.shipped(name, keys | {"propagation.steps": steps})
     seconds, model = seconds_per_trajectory(job, repeats=3), job.to_dict()["system"]["model"]
     return {
         "model": model,

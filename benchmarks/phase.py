@@ -5,6 +5,7 @@ times, so a slip in unwrapping would part their phases by a multiple of π.
 """
 
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,9 +21,10 @@ _MARKS = 128
 
 def phases(modes: int, excited: int, interval: int, steps: int) -> np.ndarray:
     """The anharmonic phase at even marks along the trajectory of v = 5."""
-    keys = {"system.modes": modes, "system.excited_modes": excited, "propagation.hessian_every": interval}
+    keys = {"system.modes": modes, "system.excited_modes": excited, "propagation.hessian_every": 4}
     job = Job.shipped("i2_kr_108", keys)
-    calculation, marks = Calculation(job, make_plan(job)), []
+    plan = replace(make_plan(job), hessian_every=interval)  # the stride, and so the trajectory, stays
+    calculation, marks = Calculation(job, plan), []
     calculation.begin(range(5, 6))
     engine = calculation.engine
     for _ in range(_MARKS):

@@ -11,32 +11,43 @@ from sam_hpc.store.checkpoints import Checkpoints
 from .baselines import dense_floor, scalar_loop
 from .harness import Row, new_parser, seconds_per_trajectory, timed, timed_run, write_rows
 
+_REPEATS = 3
+_PLAINER = {
+    "with PEFRL at every step": {"propagation.substeps": 1},
+    "with a Hessian at every kick": {"propagation.hessian_every": "kick"},
+    "with both": {"propagation.substeps": 1, "propagation.hessian_every": "kick"},
+}
+
 
 def _row(figure: str, value: float, unit: str, target: str = "") -> Row:
     return {"figure": figure, "value": value, "unit": unit, "target": target}
 
 
 def _cell() -> list[Row]:
-    floor, ours = dense_floor(), seconds_per_trajectory(Job.shipped("i2_kr_108"))
-    exact = 16 * seconds_per_trajectory(
-        Job.shipped("i2_kr_108", {"propagation.hessian_every": "kick", "propagation.steps": 2**13})
-    )
-    return [
+    floor, ours = dense_floor(), seconds_per_trajectory(Job.shipped("i2_kr_108"), _REPEATS)
+    floor = min(floor, dense_floor())
+    rows = [
         _row("dense floor", floor, "s"),
         _row("i2_kr_108 trajectory", ours, "s"),
         _row("dense floor / i2_kr_108 trajectory", floor / ours, "x", "10 or more"),
-        _row("the same with a Hessian at every kick", floor / exact, "x"),
     ]
+    for name, overrides in _PLAINER.items():
+        sixteenth = seconds_per_trajectory(Job.shipped("i2_kr_108", overrides | {"propagation.steps": 2**13}), _REPEATS)
+        rows.append(_row(f"the same {name}", floor / (16 * sixteenth), "x"))
+    return rows
 
 
 def _bath(output: Path) -> list[Row]:
     timed_run("morse_bath_4", {"sampling.trajectories": 1}, output)
-    before, ours, after = scalar_loop(), timed_run("morse_bath_4", {}, output).seconds / 10_000, scalar_loop()
-    scalar = min(before, after)
+    scalar, ours = scalar_loop(), float("inf")
+    for _ in range(_REPEATS):
+        ours, scalar = min(ours, timed_run("morse_bath_4", {}, output).seconds / 10_000), min(scalar, scalar_loop())
+    plainer = timed_run("morse_bath_4", {"propagation.substeps": 1}, output).seconds / 10_000
     return [
         _row("scalar loop", 1e3 * scalar, "ms"),
         _row("morse_bath_4, whole command, a trajectory", 1e3 * ours, "ms"),
         _row("scalar loop / morse_bath_4", scalar / ours, "x", "10 or more"),
+        _row("the same with PEFRL", scalar / plainer, "x"),
     ]
 
 

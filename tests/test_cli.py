@@ -5,6 +5,7 @@ import pty
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import sam_hpc
@@ -42,6 +43,16 @@ def test_output_folder(cli, tmp_path):
     assert summary["birge_sponer"]["omega_e_uncertainty_cm1"] > 0
     assert (tmp_path / "out/spectrum.png").read_bytes().startswith(b"\x89PNG")
     assert "complete" in cli("status", "out")[1]
+
+
+def test_csv_reads_back_every_float_exactly():
+    from sam_hpc.report.outputs import csv_rows
+
+    table = np.random.default_rng(0).integers(0, 2**64, (3000, 3), np.uint64).view(float)
+    table[0], table[1] = [0.0, np.nan, 5e-324], [1e22, -1e-7, 100.0]
+    text = csv_rows(table).decode()
+    assert text.startswith("0.0,nan,5e-324\n") and text.endswith("\n")
+    np.testing.assert_array_equal([[float(cell) for cell in row.split(",")] for row in text.splitlines()], table)
 
 
 def test_report_side_by_side_keeps_names_as_text(cli, tmp_path):
@@ -113,7 +124,7 @@ def test_help_imports_nothing_heavy():
 
 def test_terminal_gets_a_bar_with_the_time_left(tmp_path):
     reader, writer = pty.openpty()
-    words = command("run", JOBS / "morse_bath_4.toml", "-o", tmp_path, "--set=sampling.trajectories=200")
+    words = command("run", JOBS / "morse_bath_4.toml", "-o", tmp_path, "--set=sampling.trajectories=1000")
     with subprocess.Popen(words, stdout=writer, env=ENVIRONMENT | {"TERM": "xterm", "PYTHONUTF8": "1"}):
         os.close(writer)
         screen = b""

@@ -11,6 +11,7 @@ import time
 import psutil
 import pytest
 
+from sam_hpc.result import stored_run
 from tests.support import (
     ENVIRONMENT,
     JOBS,
@@ -31,7 +32,7 @@ from tests.support import (
 pytestmark = pytest.mark.launcher
 OFTEN = flags(farm={"checkpoint_interval": "0.2 s"})
 SAMPLED = ["run", JOBS / "morse_bath_4.toml", *flags(sampling={"trajectories": 333}, propagation={"steps": 2048})]
-CELL = ["run", JOBS / "i2_kr_108.toml", *flags(sampling={"levels": 3}, propagation={"steps": 16384}), *OFTEN]
+CELL = ["run", JOBS / "i2_kr_108.toml", *flags(sampling={"levels": 3}, propagation={"steps": 49152}), *OFTEN]
 ENDLESS = ["run", JOBS / "i2_kr_108.toml", "--set=propagation.substeps=8"]
 
 
@@ -53,6 +54,16 @@ def test_spectrum_is_identical_on_1_2_and_5_ranks(tmp_path):
         log = sam_hpc(*SAMPLED, "-o", tmp_path / str(ranks), ranks=ranks).stdout
         assert f"{ranks} rank(s)" in log and "\x1b" not in log
         assert_identical(tmp_path / "1", tmp_path / str(ranks))
+
+
+def test_three_trajectories_take_turns_on_two_ranks(unbroken_cell, tmp_path):
+    with background(*CELL, "-o", tmp_path, ranks=2) as process:
+        wait_until((tmp_path / "run.h5").exists)
+        wait_until(lambda: process.poll() is not None or len(stored_run(tmp_path).ledger.flights) == 3)
+        assert process.poll() is None, "the three were never in flight at once"
+        output = process.communicate(timeout=120)[0]
+    assert process.returncode == 0, output
+    assert_identical(unbroken_cell, tmp_path)
 
 
 def last_write(folder):
@@ -81,7 +92,7 @@ def test_long_trajectories_survive_kills(unbroken_cell, tmp_path):
 
 @pytest.mark.slow
 def test_twenty_kills_change_no_bit(tmp_path):
-    words = ["run", JOBS / "morse_bath_4.toml", *flags(sampling={"trajectories": 8001}, propagation={"steps": 16384})]
+    words = ["run", JOBS / "morse_bath_4.toml", *flags(sampling={"trajectories": 24001}, propagation={"steps": 16384})]
     sam_hpc(*words, "-o", tmp_path / "unbroken", ranks=2)
     survive_kills([*words, "--set=farm.checkpoint_interval=0.05 s"], tmp_path / "killed", kills=20, longest_wait=0.8)
     assert_identical(tmp_path / "unbroken", tmp_path / "killed")

@@ -50,6 +50,39 @@ def test_cache_falls_back_when_no_folder_can_be_written(tmp_path, monkeypatch):
     assert folder.is_dir() and tmp_path not in folder.parents
 
 
+def double(pointer: Pointer[Arguments], count: int):
+    t = pointer[0]
+    for i in range(0, count, count // 2):  # a zero step would raise, so numba's reporters are linked
+        t.y[i] = 2.0 * t.x[i]
+
+
+@pytest.mark.parametrize("trouble", ["none", "flipped bit", "empty file", "missing symbol", "no folder"])
+def test_kernel_works_whatever_the_cache_holds(tmp_path, monkeypatch, trouble):
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    t = Arguments(zeros(2, 8) + 1.5, zeros(2, 8), zeros(2, 8), zeros(2, 2, 8), zeros(2, 8))
+    Kernel(double).bind(t)
+    (path,) = tmp_path.iterdir()
+    if trouble == "missing symbol":
+        cache.write(path.stem, cache.read(path.stem)._replace(imports=["no_such_symbol"]))
+    elif trouble == "no folder":
+        monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path / "gone")
+    elif trouble != "none":
+        content = path.read_bytes()
+        path.write_bytes(content[:-1] + bytes([content[-1] ^ 1]) if trouble == "flipped bit" else b"")
+    again = Kernel(double)
+    again.bind(t)(2)
+    assert (t.y == 3).all()
+    assert ("_compiled" in vars(again)) == (trouble != "none")
+
+
+@pytest.mark.parametrize("name", ["morse_bath_4", "i2_kr_32"])
+def test_warm_run_does_not_import_numba(tmp_path, name):
+    job = ["run", JOBS / f"{name}.toml", *flags(sampling={"trajectories": 8}, propagation={"steps": 256})]
+    sam_hpc(*job, "-o", tmp_path / "first")
+    imports = sam_hpc(*job, "-o", tmp_path / "warm", env=ENVIRONMENT | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "llvmlite" in imports and "numba" not in imports
+
+
 @pytest.mark.slow
 def test_other_cpu_gets_its_own_cache_which_survives_damage(tmp_path):
     """A generic CPU has neither AVX nor FMA."""
@@ -60,9 +93,9 @@ def test_other_cpu_gets_its_own_cache_which_survives_damage(tmp_path):
     sam_hpc(*job, "-o", tmp_path / "native")
     assert "compiling" in sam_hpc(*job, "-o", tmp_path / "cold", env=generic).stdout
     assert "compiling" not in sam_hpc(*job, "-o", tmp_path / "warm", env=generic).stdout
-    for path in tmp_path.glob("generic-*/*morse*/*/*.nbc"):
-        path.write_bytes(b"damaged")
-    sam_hpc(*job, "-o", tmp_path / "damaged", env=generic)
+    (path,) = tmp_path.glob("generic-*/*morse*.kernel")
+    path.write_bytes(path.read_bytes()[:-100])
+    assert sam_hpc(*job, "-o", tmp_path / "damaged", env=generic).stdout.count("compiling") == 1
     native, cold, warm, damaged = (
         Result.open(tmp_path / name).intensity for name in ("native", "cold", "warm", "damaged")
     )

@@ -11,7 +11,7 @@ from sam_hpc.cli.batch_script import SUPERVISION, TRAPS
 from tests.support import JOBS, ROOT, assert_identical, command, execute, flags, sam_hpc, saved_work, wait_until
 
 AWKWARD = """it's "a" $(touch pwned) `dir` #1 %j \\n"""
-CELL = flags(sampling={"levels": 4}, propagation={"steps": 32768}, farm={"checkpoint_interval": "1 s"})
+CELL = flags(sampling={"levels": 4}, propagation={"steps": 65536}, farm={"checkpoint_interval": "1 s"})
 
 
 def test_script_to_copy_matches_the_generated_one():

@@ -8,7 +8,7 @@ from .labourer import Assignment, Labourer
 from .stop import Stop
 from .world import World, nap_after
 
-_NAP_WHILE_BUSY = 0.02
+_NAP_WHILE_BUSY = 0.06  # only a roll call waits for it, and every waking slows the labourer
 
 
 @dataclass

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 _REACH = 48  # bins on each side that enter the interpolation
 _FINE = np.linspace(-1, 1, 65)
@@ -44,7 +45,7 @@ def summits(spectra: np.ndarray, extent: tuple[int, int], mixtures: np.ndarray) 
     curves = mixtures @ around(spectra, first - _REACH, last + _REACH)
     rows = np.arange(len(curves))
     tops = curves[:, _REACH:-_REACH].argmax(axis=1)
-    fine = curves[rows[:, np.newaxis], tops[:, np.newaxis] + _REACH + _OFFSETS] @ _KERNEL
+    fine = sliding_window_view(curves, len(_OFFSETS), axis=1)[rows, tops] @ _KERNEL
     best = fine[:, 1:-1].argmax(axis=1) + 1
     left, middle, right = (fine[rows, best + shift] for shift in (-1, 0, 1))
     bend = left - 2 * middle + right

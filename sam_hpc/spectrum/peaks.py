@@ -29,15 +29,15 @@ def _floor(curve: np.ndarray) -> np.ndarray:
     return np.repeat(np.median(padded.reshape(-1, _FLOOR_BINS), axis=1), _FLOOR_BINS)[: len(curve)]
 
 
-def _extent(curve: np.ndarray, top: int, valley: float) -> tuple[int, int] | None:
+def _extent(curve: memoryview, top: int, valley: float) -> tuple[int, int] | None:
     """The bins out to the first valley that low on each side; None if higher ground comes first."""
-    ends = []
-    for side in (curve[top::-1][:_WIDEST], curve[top:][:_WIDEST]):
-        deep = int(np.argmax(side < valley))
-        if not deep or side[:deep].max() > curve[top]:
+    ends, height = [], curve[top]
+    for side in (range(top, -1, -1), range(top, len(curve))):
+        end = next((place for place in side[:_WIDEST] if not valley <= curve[place] <= height), top)
+        if end == top or not curve[end] < valley:
             return None
-        ends.append(deep)
-    return top - ends[0], top + ends[1]
+        ends.append(end)
+    return ends[0], ends[1]
 
 
 def peak_extents(power: np.ndarray, error: np.ndarray | None) -> list[tuple[int, int]]:
@@ -56,4 +56,5 @@ def peak_extents(power: np.ndarray, error: np.ndarray | None) -> list[tuple[int,
         valleys[curve.argmax()] = _SPECKLE_VALLEY * curve.max()  # the highest is always listed
     tops = np.flatnonzero(is_top & (valleys > 0))
     tops = tops[np.argsort(-curve[tops], kind="stable")][: 4 * _MOST].tolist()
-    return sorted([extent for top in tops if (extent := _extent(curve, top, valleys[top]))][:_MOST])
+    # Most walks are a few bins long, and plain floats are quicker there than calls of numpy.
+    return sorted([extent for top in tops if (extent := _extent(curve.data, top, float(valleys[top])))][:_MOST])
