@@ -7,9 +7,9 @@ import numpy as np
 from ..potentials.base import LaneSurface, Surface
 from ..units import CM1
 from .engine import Engine, Options
-from .splitting import ENERGY_ERROR, ENERGY_SCALE, Stepping
+from .splitting import ENERGY_ERROR, ENERGY_SCALE, STEPS_PER_ENERGY_CHECK, Stepping
 
-# On Morse oscillators the scheme's levels err by a twenty-fifth of its largest energy error.
+# On Morse oscillators levels err by a twenty-fifth of the largest energy error, or less.
 _ENERGY_ERROR = 0.1 * CM1
 _RELATIVE_FLOOR = 1e-8
 _LONGEST_TURN = 0.7  # radians of the fastest mode in a substep
@@ -62,7 +62,7 @@ def _cheaper(surface: Surface | LaneSurface, options: Options, substeps: int) ->
         return [Stepping("force-gradient", count) for count in counts]
     # Hessians fall between strides. "kick" takes those of "auto", so that both follow one trajectory.
     usual = hessian_interval(surface, options, "auto")
-    strides = range(usual // 2, 1, -1) if substeps == 1 else ()
+    strides = range(min(usual // 2, STEPS_PER_ENERGY_CHECK), 1, -1) if substeps == 1 else ()
     return [Stepping(stride=n) for n in strides if (options.hessian_every or usual) % (2 * n) == 0]
 
 

@@ -143,6 +143,7 @@ class LaneTransform:
             points=zeros(size, 2, LANES),
             power=zeros(size, LANES),
         )
+        _power_spectrum.bind(self._tables)  # now, so that rank 0 alone compiles it
 
     def __call__(self, signal: np.ndarray) -> np.ndarray:
         _power_spectrum.bind(self._tables._replace(signal=signal.reshape(_FOLDS, -1)))(self._size)
