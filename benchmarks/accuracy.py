@@ -1,4 +1,4 @@
-"""How far levels move when the integrator's step is halved, and when no Hessian is skipped."""
+"""How far levels move with plain PEFRL at twice the substeps, and when no Hessian is skipped."""
 
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ _EVERY_HESSIAN = {
     "i2_kr_108": {"method.remove_ghosts": True},
     "water_xtb": {},
 }
-_REGULAR = ["two_oscillators", "morse_bath_4", "morse_bath_18", "i2_kr_1", "i2_kr_32", "henon_heiles", "water_xtb"]
+_HALF_STEP = ["two_oscillators", "morse_bath_4", "morse_bath_18", "henon_heiles", *_EVERY_HESSIAN]
 
 
 def _result(name: str, overrides: dict[str, Any], folder: Path, ranks: int) -> Result:
@@ -28,7 +28,7 @@ def _result(name: str, overrides: dict[str, Any], folder: Path, ranks: int) -> R
 def main() -> None:
     parser = new_parser(__doc__, "accuracy")
     parser.add_argument("--ranks", type=int, default=2)
-    parser.add_argument("--halve", nargs="*", default=_REGULAR, metavar="JOB")
+    parser.add_argument("--halve", nargs="*", default=_HALF_STEP, metavar="JOB")
     parser.add_argument("--every-hessian", nargs="*", default=list(_EVERY_HESSIAN), metavar="JOB")
     arguments, rows = parser.parse_args(), []
     cases = [("half-step", name) for name in arguments.halve] + [
