@@ -2,12 +2,15 @@
 
 Run it on two ranks: mpiexec -n 2 python -m benchmarks.service
 
-The projection replays the real dispatcher against simulated workers. One server takes the measured time
-for each delivery and each pulse. It leaves out a real network, start-up, and the final report.
+The projection replays the real dispatcher against simulated workers, whose paces differ by up to 10% either
+way. One server takes the measured time for each delivery and each pulse. It leaves out a real network,
+start-up, and the final report.
 """
 
 import heapq
 import time
+
+import numpy as np
 
 from sam_hpc import Job
 from sam_hpc.calculation import Calculation
@@ -22,15 +25,22 @@ from sam_hpc.planning import make_plan
 from .harness import job_file, new_parser, plot_rows, seconds_per_trajectory, write_rows
 
 _ROUNDS = 200
+_PAUSE = 0.005  # before each letter: a server that sleeps between letters finds its caches cold
 
 
-def _send_deliveries(world: World, calculation: Calculation) -> None:
-    delivery, flight = Delivery(idle=True), calculation.begin(range(0, BATCHES * calculation.width, BATCHES))
+def _delivery(calculation: Calculation, batch: int) -> Delivery:
+    delivery, flight = Delivery(idle=True), calculation.begin(range(batch, BATCHES * calculation.width, BATCHES))
     while not flight.advance():
         pass
     for name, values in flight.results():
         delivery.sums.add(name, values)
-    for message in [delivery] * _ROUNDS + [Pulse()] * _ROUNDS:
+    return delivery
+
+
+def _send_deliveries(world: World, calculation: Calculation) -> None:
+    """Of every batch in turn, so that rank 0 adds to all of its sums."""
+    deliveries = [_delivery(calculation, batch) for batch in range(BATCHES)]
+    for message in [deliveries[number % BATCHES] for number in range(_ROUNDS)] + [Pulse()] * _ROUNDS:
         world.send(message, 0)
         world.receive()
 
@@ -41,6 +51,7 @@ def _serve(world: World, width: int) -> float:
     for _ in range(_ROUNDS):
         letter = None
         while not letter:
+            time.sleep(_PAUSE)
             began, letter = time.perf_counter(), world.poll()
         if is_delivery := isinstance(letter[1], Delivery):
             dispatcher.enter(1, letter[1])
@@ -57,16 +68,16 @@ def projected_efficiency(workers: int, total: int, width: int, task: float, serv
     dispatcher = Dispatcher(Ledger(total, NumberSet(BATCHES)), width, workers)
     dispatcher.service_seconds = service
     arrivals = [(0.0, worker, 0, 0) for worker in range(workers)]
-    clock = 0.0
+    clock, tasks = 0.0, task * np.random.default_rng(0).uniform(0.9, 1.1, workers)
     while arrivals:
         arrival, worker, first, count = heapq.heappop(arrivals)
         clock = max(clock, arrival) + (service if count else pulse) / free_share
         done = range(first, first + count * BATCHES, BATCHES)
-        dispatcher.enter(worker, Delivery(done, seconds_per_task=task if count else None))
+        dispatcher.enter(worker, Delivery(done, seconds_per_task=tasks[worker] if count else None))
         if assignment := dispatcher.next_for(worker):
             block = assignment.block
-            heapq.heappush(arrivals, (clock + task * -(-len(block) // width), worker, block[0], len(block)))
-    return total / width * task / workers / clock
+            heapq.heappush(arrivals, (clock + tasks[worker] * -(-len(block) // width), worker, block[0], len(block)))
+    return total / width / np.sum(1 / tasks) / clock
 
 
 def main() -> None:

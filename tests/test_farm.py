@@ -94,3 +94,9 @@ def test_long_tasks_end_together_on_uneven_cores(tasks, workers):
 @pytest.mark.parametrize(("tasks", "workers"), [(6, 1), (6, 6), (6, 8)])
 def test_no_turns_are_taken_when_they_cannot_help(tasks, workers):
     assert simulated_seconds(tasks, [100.0] * workers) == (100 * math.ceil(tasks / workers), tasks)
+
+
+def test_a_thousand_simulated_workers_are_kept_busy():
+    from benchmarks.service import projected_efficiency
+
+    assert projected_efficiency(1000, 10**7, width=8, task=0.016, service=1.3e-3, pulse=5e-5) > 0.92

@@ -28,7 +28,8 @@ class Dispatcher:
         """Blocks lengthen with the farm, so that rank 0 keeps up, and shorten so that all end together."""
         share = (self.ledger.total - self._taken.count) / self._width / self._workers
         if not self._task_seconds:
-            return max(1, round(min(share / 2, self._workers / 4)))
+            stagger = 1 - len(self._busy) / self._workers  # or all would return at once, round after round
+            return max(1, round(stagger * min(share / 2, self._workers / 4)))
         # Tasks that a worker gets through while rank 0 serves every worker once.
         one_round = self._workers * self.service_seconds / self._task_seconds
         longest = max(_BLOCK_SECONDS / self._task_seconds, one_round / _BUSY_SHARE)
