@@ -18,11 +18,11 @@ from .farm.labourer import Labourer, Work
 from .farm.ledger import Ledger, NumberSet
 from .farm.stop import Stop, Stopped
 from .farm.sums import Sums
-from .farm.threads import start_thread
 from .farm.worker import work_for_coordinator
 from .farm.world import World
 from .job.job import Job
 from .job.registry import model_module
+from .painter import Commission, paint, prepare_to_paint
 from .plan import BATCHES, Plan
 from .version import __version__
 
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 COMPLETE, FAILED, BAD_INPUT, STOPPED = 0, 1, 2, 75
 _MOST_STEPS_TO_REPORT_ON_STOP = 2**17  # a larger spectrum takes longer to write than a stop may
+_PATIENCE_ON_STOP = 1.5  # seconds, for the picture
 
 
 @dataclass
@@ -103,6 +104,8 @@ class _Leader:
         self._checkpoints = Checkpoints(folder)
         self._guard: Guard = Guard(folder)
         self._coordinator: Coordinator | None = None
+        self._result: Result | None = None
+        self._commission: Commission | None = None
 
     def lead(self, load_job: Callable[[], Job]) -> Ending:
         existed = self._folder.exists()
@@ -120,11 +123,23 @@ class _Leader:
                 with suppress(OSError):
                     self._folder.rmdir()  # only if nothing was written
         ending.orderly = not (self._coordinator and self._coordinator.unanswered)
+        if self._commission:
+            self._commission.collect()  # after a failure, rank 1 still waits to deliver
+            ending.orderly = not self._commission.outstanding
         return ending
+
+    def _analysed(self, job: Job, run: "StoredRun") -> "Result":
+        from .result import Result
+
+        if not self._result:
+            self._result = Result(run, self._folder)
+            if self._world.size > 1 and self._coordinator and not self._coordinator.unanswered:
+                patience = job._tables.farm.silence_limit if run.ledger.complete else _PATIENCE_ON_STOP
+                self._commission = Commission(self._world, self._result, patience)
+        return self._result
 
     def _run(self, load_job: Callable[[], Job]) -> Ending:
         from .report.outputs import write_outputs
-        from .result import Result
 
         job = self._stop.wait_for(load_job)
         self._world.tell_workers(job)  # they import its model while this rank plans
@@ -141,8 +156,8 @@ class _Leader:
             ending = Ending(STOPPED, f"stopped by {reason} and saved; run the same command again to resume", reason)
             if run.plan.steps > _MOST_STEPS_TO_REPORT_ON_STOP:
                 return ending
-        ending.result = Result(run, self._folder)
-        write_outputs(ending.result, self._folder)
+        ending.result = self._analysed(job, run)
+        write_outputs(ending.result, self._folder, self._commission.collect if self._commission else lambda: None)
         return ending
 
     def _farm(self, job: Job, run: "StoredRun", work: Work) -> None:
@@ -156,12 +171,17 @@ class _Leader:
             run.seconds = time.monotonic() - origin
             self._checkpoints.save(run)
 
+        def save_last() -> None:
+            try:
+                if run.ledger.complete and self._world.size > 1:
+                    self._analysed(job, run)  # first, so that the picture is drawn meanwhile
+            finally:
+                save()
+
         save()
         (self._folder / "summary.json").unlink(missing_ok=True)  # it may say "complete" of a run now extended
         _log.info("%s; %d steps each, on %d rank(s)", describe_run(run), run.plan.steps, self._world.size)
         self._world.tell_workers(run.plan)
-        if self._world.size > 1:
-            start_thread(lambda: import_module("sam_hpc.report.plots"))  # now, while the others can work
         with progress_display(total, self._show_progress) as display:
 
             def show(done: float) -> None:
@@ -169,7 +189,7 @@ class _Leader:
                 display(done)
 
             farm = job._tables.farm
-            duties = Duties(save, show, farm.checkpoint_interval, farm.silence_limit)
+            duties = Duties(save, save_last, show, farm.checkpoint_interval, farm.silence_limit)
             labourer = _labourer(job, lambda: work)
             self._coordinator = Coordinator(self._world, run.ledger, work.width, labourer, self._stop, duties)
             self._coordinator.run()
@@ -177,6 +197,7 @@ class _Leader:
 
 def _follow(world: World, stop: Stop) -> Ending:
     import_module("sam_hpc.calculation")  # while rank 0 sets up
+    prepare_to_paint(world)
     if isinstance(job := world.receive(), Ending):
         return job
     model_module(job._system.model)
@@ -188,7 +209,9 @@ def _follow(world: World, stop: Stop) -> Ending:
     except RunError as error:
         return Ending(FAILED, f"rank {world.rank}: {error}", orderly=False)
     labourer.dismiss()
-    return world.receive()
+    while not isinstance(message := world.receive(), Ending):
+        paint(world, message)
+    return message
 
 
 def execute(load_job: Callable[[], Job], folder: Path, world: World, stop: Stop, show_progress: bool = True) -> Ending:

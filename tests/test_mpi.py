@@ -54,6 +54,30 @@ def test_spectrum_is_identical_on_1_2_and_5_ranks(tmp_path):
         log = sam_hpc(*SAMPLED, "-o", tmp_path / str(ranks), ranks=ranks).stdout
         assert f"{ranks} rank(s)" in log and "\x1b" not in log
         assert_identical(tmp_path / "1", tmp_path / str(ranks))
+        assert (tmp_path / f"{ranks}/spectrum.png").read_bytes() == (tmp_path / "1/spectrum.png").read_bytes()
+
+
+FROZEN_PAINTER = "import time, sam_hpc.report.plots as plots; plots.result_picture = lambda result: time.sleep(600)"
+
+
+@pytest.mark.parametrize(
+    ("module", "trouble"),
+    [("matplotlib", "raise ImportError"), ("sitecustomize", FROZEN_PAINTER)],
+    ids=["broken", "frozen"],
+)
+def test_rank_0_draws_if_the_worker_cannot(tmp_path, module, trouble):
+    (tmp_path / f"{module}.py").write_text(trouble)
+    words = command(*SAMPLED, "--set=farm.silence_limit=4 s", "-o", tmp_path / "out")
+    done = execute([*mpiexec(1), *words, ":", "-n", "1", "env", f"PYTHONPATH={tmp_path}", *words], timeout=60)
+    assert "results are in" in done.stdout and "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == 0 or "sleep" in trouble  # MPI_Abort sets the status as it likes
+    assert (tmp_path / "out/spectrum.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_output_that_cannot_be_written_ends_every_rank(tmp_path):
+    (tmp_path / "spectrum.csv").mkdir()
+    assert "spectrum.csv: cannot be written" in sam_hpc(*SAMPLED, "-o", tmp_path, ranks=2, status=1, timeout=60).stderr
+    assert stored_run(tmp_path).ledger.complete
 
 
 def test_three_trajectories_take_turns_on_two_ranks(unbroken_cell, tmp_path):

@@ -21,6 +21,7 @@ _LAST_CALL_PATIENCE = 2.5  # seconds of silence, within the five that a stop may
 @dataclass
 class Duties:
     save: Callable[[], None]
+    save_last: Callable[[], None]  # after the last roll call
     show: Callable[[float], None]  # takes the work done, in whole numbers' worth
     checkpoint_interval: float
     silence_limit: float
@@ -51,7 +52,7 @@ class Coordinator:
             self._serve_until_over()
         finally:
             self._close()
-        self._duties.save()
+        self._duties.save_last()
         self.stop_reason = self.stop_reason or self._stop.reason
         # A signal also reaches the programs that a calculator runs, and their failure is then no news.
         if self._failure and not self.stop_reason:

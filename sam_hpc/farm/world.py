@@ -55,6 +55,9 @@ class World:
             time.sleep(nap_after(time.monotonic() - began))
         return letter[1]
 
+    def has_sent_all(self) -> bool:
+        return True
+
     def flush(self) -> None:
         """Wait until all that was sent has left."""
 
@@ -85,9 +88,13 @@ class MpiWorld(World):
         else:
             self._sending.append(self._comm.isend(message, rank))
 
-    def poll(self) -> tuple[int, Any] | None:
+    def has_sent_all(self) -> bool:
         while self._sending and self._sending[0].test()[0]:
             del self._sending[0]
+        return not self._sending
+
+    def poll(self) -> tuple[int, Any] | None:
+        self.has_sent_all()
         # The first probe may only drive the progress engine.
         if not (self._comm.Iprobe(status=self._status) or self._comm.Iprobe(status=self._status)):
             return None

@@ -1,6 +1,7 @@
 """The files that are derived from run.h5."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,12 +23,16 @@ def csv_rows(table: np.ndarray) -> bytes:
     return text[1:].tobytes()
 
 
-def write_outputs(result: "Result", folder: Path) -> None:
-    from .plots import result_picture
-
+def write_outputs(result: "Result", folder: Path, picture: Callable[[], bytes | None] = lambda: None) -> None:
+    """`picture` gives one that was drawn elsewhere, if there is one."""
     rows = csv_rows(np.column_stack([result.energy_cm1, result.intensity, result.standard_error]))
     write_whole(folder / "spectrum.csv", b"energy_cm1,intensity,standard_error\n" + rows)
-    write_whole(folder / "spectrum.png", result_picture(result))
     write_viewer_files(result._run.plan.model, folder)
+    summary = json.dumps(result.summary(), indent=1, allow_nan=False, default=str).encode()
+    if not (png := picture()):
+        from .plots import result_picture
+
+        png = result_picture(result)
+    write_whole(folder / "spectrum.png", png)
     # Last, so that `complete` in it vouches for the other files.
-    write_whole(folder / "summary.json", json.dumps(result.summary(), indent=1, allow_nan=False, default=str).encode())
+    write_whole(folder / "summary.json", summary)

@@ -1,0 +1,68 @@
+"""Lets rank 1 draw a run's picture while rank 0 saves.
+
+The end of a run is serial, and the picture is half of it. Rank 1 is idle then, and it can import
+matplotlib while rank 0 is still planning.
+"""
+
+import copy
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .farm.sums import Sums
+from .farm.world import World, nap_after
+
+if TYPE_CHECKING:
+    from .result import Result
+
+_RANK = 1
+_SENDING_SECONDS = 0.1
+
+
+def prepare_to_paint(world: World) -> None:
+    """Not in a thread: a plugin that imports the same packages could meet them half loaded."""
+    if world.rank == _RANK:
+        with suppress(Exception):  # then painting fails too, and rank 0 takes over
+            import_module("sam_hpc.result")
+            import_module("sam_hpc.report.plots")
+
+
+def paint(world: World, result: "Result") -> None:
+    picture = None
+    with suppress(Exception):  # rank 0 tries itself, and reports what goes wrong there
+        from .report.plots import result_picture
+
+        picture = result_picture(result)
+    world.send(picture, 0)
+
+
+def _wait(condition: Callable[[], Any], seconds: float) -> Any:
+    began = time.monotonic()
+    while not (outcome := condition()) and (waited := time.monotonic() - began) < seconds:
+        time.sleep(nap_after(waited))
+    return outcome
+
+
+class Commission:
+    """Rank 0's side. Make it only after every worker has answered the last roll call, and always collect it."""
+
+    def __init__(self, world: World, result: "Result", patience: float) -> None:
+        self._world = world
+        self._patience = patience
+        self.outstanding = True
+        light, run = copy.copy(result), result._run
+        light._run = replace(run, ledger=replace(run.ledger, sums=Sums(), flights={}))
+        world.send(light, _RANK)
+        # MPI moves a large message only while it is being called; but the checkpoint must not wait long.
+        _wait(world.has_sent_all, _SENDING_SECONDS)
+
+    def collect(self) -> bytes | None:
+        """None if rank 1 failed, or is silent; in that case it stays `outstanding`."""
+        if self.outstanding and (letter := _wait(self._world.poll, self._patience)):
+            self.outstanding = False
+            return letter[1]
+        self._patience = 0
+        return None
