@@ -115,6 +115,16 @@ def test_kernel_matches_plain_sum_and_finite_differences(keys):
     assert max(np.abs(part).max() for part in reduced(0 * x)) < 1e-11
 
 
+@pytest.mark.parametrize("keys", [{"modes": 1}, {"modes": 108, "excited_modes": 60}, CO_IN_ARGON | {"modes": 7}])
+def test_a_trajectory_that_overflows_leaves_nothing_for_the_next(keys):
+    cell = model(**keys)
+    rest, x = rest_of(cell.surface(cell.excited)), 0.3 * cell.excited
+    before = [np.copy(part) for part in rest(x)]
+    rest(x * np.nan)
+    for got, expected in zip(rest(x), before, strict=True):
+        np.testing.assert_array_equal(got, expected)
+
+
 def test_modes_are_mass_orthonormal():
     cell = model(**CO_IN_ARGON)
     masses = np.array([12, 15.995, *[39.948] * 18]) * DALTON

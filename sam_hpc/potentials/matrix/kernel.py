@@ -243,6 +243,7 @@ def _evaluate_cell(c: Cell, order: int) -> Vector:
     """Fill the gradient, and the Hessians if asked. Returns the energy and the bond's derivatives."""
     for i in range(3):
         for group in range(c.groups):
+            c.gradient_lanes[i * c.groups + group] = 0.0  # or the padding would keep a lost trajectory's NaN
             position = c.neighbours[i, group] = c.coordinate_lanes[i * c.groups + group]
             for g in range(c.operations):
                 c.partners[i, g * c.groups + group] = c.flips[g, i] * position
@@ -270,10 +271,12 @@ def _evaluate_cell(c: Cell, order: int) -> Vector:
 
 @inline
 def _displace(t: Tables) -> None:
-    """Four modes at a time; the padding is zero. At these sizes dgemv takes twice as long."""
+    """Four modes at a time. At these sizes dgemv takes twice as long."""
     c, rows = t.cell, t.moving_lanes
     for group in range(3 * c.groups + 1):
         c.coordinate_lanes[group] = t.minimum[group]
+    for k in range(t.block_sizes[0], (t.block_sizes[0] + 3) // 4 * 4):
+        t.packed[k] = 0.0
     for k in range(0, t.block_sizes[0], 4):
         x0, x1, x2, x3 = t.packed[k], t.packed[k + 1], t.packed[k + 2], t.packed[k + 3]
         for group in range(3 * c.groups + 1):
