@@ -5,15 +5,13 @@ matplotlib while rank 0 is still planning.
 """
 
 import copy
-import time
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .farm.sums import Sums
-from .farm.world import World, nap_after
+from .farm.world import World, nap_until
 
 if TYPE_CHECKING:
     from .result import Result
@@ -39,13 +37,6 @@ def paint(world: World, result: "Result") -> None:
     world.send(picture, 0)
 
 
-def _wait(condition: Callable[[], Any], seconds: float) -> Any:
-    began = time.monotonic()
-    while not (outcome := condition()) and (waited := time.monotonic() - began) < seconds:
-        time.sleep(nap_after(waited))
-    return outcome
-
-
 class Commission:
     """Rank 0's side. Make it only after every worker has answered the last roll call, and always collect it."""
 
@@ -57,11 +48,11 @@ class Commission:
         light._run = replace(run, ledger=replace(run.ledger, sums=Sums(), flights={}))
         world.send(light, _RANK)
         # MPI moves a large message only while it is being called; but the checkpoint must not wait long.
-        _wait(world.has_sent_all, _SENDING_SECONDS)
+        nap_until(world.has_sent_all, _SENDING_SECONDS)
 
     def collect(self) -> bytes | None:
         """None if rank 1 failed, or is silent; in that case it stays `outstanding`."""
-        if self.outstanding and (letter := _wait(self._world.poll, self._patience)):
+        if self.outstanding and (letter := nap_until(self._world.poll, self._patience)):
             self.outstanding = False
             return letter[1]
         self._patience = 0

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..native.kernel import Pointer, call, inline, kernel
 from ..native.lanes import LANES
-from ..native.views import Complex2, Int1, Real1, Real2, Real3, shifted, zeros
+from ..native.views import Complex2, Int1, Real1, Real2, Real3, zeros
 from ..potentials.base import GRADIENT, HESSIAN, Point, Surface
 from . import pair
 from .engine import Engine, Options
 from .frame import drift_frame, initial_frame, metric, orthonormalise
 from .interpolation import Interpolation, fill_stride, new_interpolation, note_stride_end
-from .record import TOTAL_PHASE, write_row
+from .record import TOTAL_PHASE, single_row, write_row
 from .riccati import Widths, new_widths, width_phase
 from .splitting import (
     FATE,
@@ -131,7 +131,7 @@ def _dense_trajectory(pointer: Pointer[_Tables], steps: int) -> None:
                 return
             if t.frame_count:
                 orthonormalise(t.scheme.size, t.frame_count, t.metric, t.frame, t.scalars)
-            row = shifted(t.record[n // LANES, 0], n % LANES)
+            row = single_row(t.record, n)
             write_row(row, LANES, t.scheme.size, t.point.x, t.y, t.scalars, t.frame_count, t.frame)
             for substep in range(substeps):
                 midway = (n - first) * substeps + substep == interval * substeps // 2

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..native.kernel import call, inline
 from ..native.lanes import LANES
-from ..native.views import Complex2, Complex3, Real1, Real2, aligned, shifted, zeros
+from ..native.views import Complex2, Complex3, Real1, Real2, aligned, zeros
 from ..potentials.base import GRADIENT
-from .record import POSITIONS, TOTAL_PHASE
+from .record import POSITIONS, TOTAL_PHASE, single_row
 from .splitting import ACTION, Scheme, action_rate
 
 
@@ -57,7 +57,7 @@ def _mixed(weights: Any, values: Any, i: int) -> complex:
 def fill_stride(p: Interpolation, size: int, record: Any, first: int) -> None:
     """The rows after `first`, without the prefactor's phase."""
     for k in range(1, p.stride):
-        row, action = shifted(record[(first + k) // LANES, 0], (first + k) % LANES), 0.0
+        row, action = single_row(record, first + k), 0.0
         for term in range(4):
             action += p.action_weights[k, term] * p.actions[term]
         row[TOTAL_PHASE * LANES] = action

@@ -107,7 +107,7 @@ def catch_up(p: Pair, block: int) -> None:
 def kick_block(p: Pair, block: int, hessian: Any, duration: float) -> None:
     size = p.sizes[block]
     catch_up(p, block)
-    multiply(p.blas, (size, size, 2 * size), -duration, hessian, PLAIN, p.x[block], 1.0, p.y[block])
+    multiply(p.blas, (size, size, 2 * size), -duration, hessian, p.x[block], 1.0, p.y[block])
     for a in range(size):
         p.predicted[block] -= 0.5 * duration * hessian[a, a]
 
@@ -126,7 +126,7 @@ def coarse_hessian(p: Pair, block: int, scheme: Scheme, point: Any, duration: fl
         for b in range(size):
             p.corrected[a, b] = hessian[a, b]
             p.scaled[a, b] = scheme.frequencies[i] * hessian[a, b]
-    multiply(p.blas, (size, size, size), -duration * duration / 12, hessian, PLAIN, p.scaled, 1.0, p.corrected)
+    multiply(p.blas, (size, size, size), -duration * duration / 12, hessian, p.scaled, 1.0, p.corrected)
     return p.corrected
 
 

@@ -7,6 +7,8 @@ one, so the amplitudes need not know which engine ran.
 from typing import Any
 
 from ..native.kernel import inline
+from ..native.lanes import LANES
+from ..native.views import shifted
 from .splitting import ACTION, LOG_VOLUME
 
 # TOTAL_PHASE is S − ½[x·y] + φ + E₀t, with E₀ the harmonic zero point. After these two come
@@ -16,6 +18,12 @@ TOTAL_PHASE, FRAME_LOG_VOLUME, POSITIONS = range(3)
 
 def field_count(size: int, frame_count: int) -> int:
     return POSITIONS + 2 * size * (1 + frame_count)
+
+
+@inline
+def single_row(record: Any, step: int) -> Any:
+    """A step of a trajectory that runs alone. Its fields lie LANES apart."""
+    return shifted(record[step // LANES, 0], step % LANES)
 
 
 @inline

@@ -1,8 +1,10 @@
 """All use of MPI. It is imported only under a launcher, so a lone process needs no MPI library."""
 
+import math
 import os
 import sys
 import time
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from ..errors import InputError
@@ -31,6 +33,14 @@ def nap_after(waited: float) -> float:
     return min(max(0.25 * waited, _SHORTEST_NAP), _LONGEST_NAP)
 
 
+def nap_until(condition: Callable[[], Any], seconds: float = math.inf) -> Any:
+    """What `condition` last gave."""
+    began = time.monotonic()
+    while not (outcome := condition()) and (waited := time.monotonic() - began) < seconds:
+        time.sleep(nap_after(waited))
+    return outcome
+
+
 class World:
     """A lone process."""
 
@@ -50,10 +60,7 @@ class World:
         return None
 
     def receive(self) -> Any:
-        began = time.monotonic()
-        while not (letter := self.poll()):
-            time.sleep(nap_after(time.monotonic() - began))
-        return letter[1]
+        return nap_until(self.poll)[1]
 
     def has_sent_all(self) -> bool:
         return True

@@ -40,10 +40,10 @@ def row_length(matrix: Any) -> int:
 
 
 @inline
-def multiply(blas: Blas, shape: tuple, factor: float, a: Any, a_form: int, b: Any, keep: float, c: Any) -> None:
+def multiply(blas: Blas, shape: tuple, factor: float, a: Any, b: Any, keep: float, c: Any) -> None:
     """c = factor·a·b + keep·c for shape = (rows, inner, columns). Complex b and c count as twice as wide."""
     rows, inner, columns = shape
     fortran(
         blas.dgemm,
-        (PLAIN, a_form, columns, rows, inner, factor, b, row_length(b), a, row_length(a), keep, c, row_length(c)),
+        (PLAIN, PLAIN, columns, rows, inner, factor, b, row_length(b), a, row_length(a), keep, c, row_length(c)),
     )

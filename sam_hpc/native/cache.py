@@ -17,6 +17,8 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+from ..errors import RunError
+from ..store.files import write_whole
 from .machine_code import MachineCode, target_cpu
 
 _KERNEL_MARKS = (b"@kernel", b"@inline", b"(NamedTuple)")
@@ -61,10 +63,6 @@ def read(name: str) -> MachineCode | None:
 def write(name: str, code: MachineCode) -> None:
     """Ranks may write at the same time, and a full disk must not stop a run."""
     content = json.dumps([code.entry, code.imports]).encode() + b"\n" + code.object_file
-    partial = cache_folder() / f"{name}.{os.urandom(4).hex()}.partial"
-    with suppress(OSError):
-        try:
-            partial.write_bytes(hashlib.sha256(content).hexdigest().encode() + b"\n" + content)
-            partial.replace(cache_folder() / f"{name}.kernel")
-        finally:
-            partial.unlink(missing_ok=True)
+    checksum = hashlib.sha256(content).hexdigest().encode()
+    with suppress(RunError):
+        write_whole(cache_folder() / f"{name}.kernel", checksum + b"\n" + content)

@@ -7,7 +7,7 @@ symmetry every atom is a site.
 
 from typing import Any, NamedTuple
 
-from ...native.blas import PLAIN, Blas, multiply
+from ...native.blas import Blas, multiply
 from ...native.kernel import Pointer, inline, kernel
 from ...native.lanes import LANES, Value, lane_sum, like, sqrt, where_less
 from ...native.views import Int1, Lanes1, Lanes2, Lanes3, Real1, Real2, Real3, shifted
@@ -317,9 +317,7 @@ def matrix_potential(pointer: Pointer[Tables], order: int) -> None:
     point.stiff[0] = 2.0 * slope * _dot(stretch, stretch) + 4.0 * curvature * along * along - t.resting_curvature
     for block in range(c.block_count if order == HESSIAN else 0):
         size, hessian = t.block_sizes[block], point.hessian[block]
-        multiply(
-            t.blas, (length, length, size), 1.0, c.hessians[block], PLAIN, t.transposes[block], 0.0, t.half_projected
-        )
-        multiply(t.blas, (size, length, size), 1.0, t.transforms[block], PLAIN, t.half_projected, 0.0, hessian)
+        multiply(t.blas, (length, length, size), 1.0, c.hessians[block], t.transposes[block], 0.0, t.half_projected)
+        multiply(t.blas, (size, length, size), 1.0, t.transforms[block], t.half_projected, 0.0, hessian)
         for k in range(size):
             hessian[k, k] -= t.block_frequencies[block, k]
